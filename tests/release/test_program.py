@@ -1,18 +1,31 @@
-"""Programs written against releases 9f511dd and 30ca2b8 still get the answers that those gave."""
+"""Programs written against earlier releases still get the answers that those releases gave."""
 
 import json
 from pathlib import Path
 
 import numpy as np
 import pytest
-from release import program, program_30ca2b8
+from release import program, program_9c6e0ba, program_30ca2b8
 
+from vrdp_support import chapter as chapter_module
 from vrdp_support.publishing.chapters import find_chapter
 from vrdp_support.publishing.course.variants import student_parameters
 from vrdp_support.publishing.parameters import checked, defaults
 
 HERE = Path(__file__).parent
-RELEASES = {"9f511dd": (program, ""), "30ca2b8": (program_30ca2b8, "_30ca2b8")}
+RELEASES = {
+    "9f511dd": (program, ""),
+    "30ca2b8": (program_30ca2b8, "_30ca2b8"),
+    "9c6e0ba": (program_9c6e0ba, "_9c6e0ba"),
+}
+
+
+@pytest.fixture(autouse=True)
+def own_notebook_state(monkeypatch):
+    """Keep what a program records and shows away from the tests that follow."""
+    monkeypatch.setattr(chapter_module, "_live", False)
+    monkeypatch.setattr(chapter_module, "_recorded", {})
+    monkeypatch.setattr(chapter_module, "_texts", {})
 
 
 def kept(kind, release):

@@ -1,9 +1,10 @@
-"""What releases 9f511dd and 30ca2b8 wrote still opens whole.
+"""What releases 9f511dd, 30ca2b8 and 9c6e0ba wrote still opens whole.
 
 The first wrote everything in `stored/` but prices.csv, which is simulated, and the book of two
 chapters, from which it made `course/` (2 students, seed 7) and `study/`. notebooks.zip holds the
-code cells of its fifteen chapters. The second wrote `stored/30ca2b8/`, given the same book
-(1 student, seed 7), _config.yml and parameters.yml.
+code cells of its fifteen chapters. Each later release wrote the folder that has its name, given
+the same book (1 student, seed 7), _config.yml and parameters.yml. The meter's files in
+`stored/9c6e0ba/` are inputs, with invented values.
 """
 
 import csv
@@ -111,16 +112,29 @@ def test_a_notebook_of_the_release_runs_and_its_checks_hold(name):
     assert any("Holds: " in o.get("text", "") for cell in executed.cells for o in cell.outputs)
 
 
-@pytest.fixture
-def later_desk(desk, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(desk / "book", desk / "30ca2b8" / "book").parent)
+@pytest.fixture(params=["30ca2b8", "9c6e0ba"])
+def later_desk(desk, monkeypatch, request):
+    folder = desk / request.param
+    shutil.copytree(desk / "book", folder / "book")
+    monkeypatch.chdir(folder)
     return Path.cwd()
 
 
-@pytest.mark.parametrize("name", ["site.yml", "gas.json", "saver.yml"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "30ca2b8/site.yml",
+        "30ca2b8/gas.json",
+        "30ca2b8/saver.yml",
+        "9c6e0ba/returns.yml",
+        "9c6e0ba/returns.json",
+    ],
+)
 def test_every_key_of_the_later_releases_scenarios_is_kept(name, tmp_path):
-    vr.save_scenario(vr.load_scenario(STORED / "30ca2b8" / name), tmp_path / name)
-    assert read_mapping(tmp_path / name) == read_mapping(STORED / "30ca2b8" / name)
+    stored = STORED / name
+    saved = tmp_path / stored.name
+    vr.save_scenario(vr.load_scenario(stored), saved)
+    assert read_mapping(saved) == read_mapping(stored)
 
 
 @pytest.mark.slow

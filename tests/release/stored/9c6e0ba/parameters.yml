@@ -1,0 +1,2 @@
+price: 20
+amount: 3
