@@ -1,8 +1,16 @@
-# Each target makes the environment that it needs. Only Python 3.11+ and make are required.
+# Each target makes the environment that it needs. Only Python 3.11 to 3.15 and make are required.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+# constraints.txt forbids compiling. Where a wheel is missing, pip speaks only of a conflict.
+EXPLAIN_FAILURE := { printf '%s\n' "" \
+	"The libraries could not be installed for $$($(BIN)/python -V)." \
+	"If pip reports a conflict or no matching distribution, and your network works, then one of" \
+	"them has no wheel (a ready-built package) for this Python on this system. Nothing is compiled." \
+	"Use Python 3.11 to 3.15 (3.11 to 3.13 on an Intel Mac), and no free-threaded build. For example:" \
+	"    rm -r $(VENV) && make book PYTHON=python3.13" >&2; exit 1; }
 
 .PHONY: book figure pdf verify test test-slow test-all lint clean
 
@@ -42,9 +50,10 @@ $(VENV)/book.stamp: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or newer is needed. Name one, as in: make PYTHON=python3.12")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	@echo "Installing into $(VENV); the first time takes a few minutes."
-	$(INSTALL) -e .
+	@$(INSTALL) -e . || $(EXPLAIN_FAILURE)
 	touch $@
 
 $(VENV)/test.stamp: $(VENV)/book.stamp
-	$(INSTALL) -e '.[dev,dask,browser]'
+	@echo "Installing the tools for tests into $(VENV)."
+	@$(INSTALL) -e '.[dev,dask,browser]' || $(EXPLAIN_FAILURE)
 	touch $@

@@ -15,7 +15,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        python: ["3.11", "3.13"]
+        python: ["3.11", "3.13", "3.15"]
     steps:
       - uses: actions/checkout@v7
       - uses: actions/setup-python@v7
@@ -38,6 +38,7 @@ jobs:
       matrix:
         include:
           - { os: windows-latest, python: "3.12" }
+          - { os: windows-latest, python: "3.15" }
           - { os: macos-latest, python: "3.13" }
           - { os: macos-15-intel, python: "3.12" }
           - { os: ubuntu-latest, python: "3.14" }
