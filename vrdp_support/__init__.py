@@ -6,6 +6,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from .common.interrupts import postponed_interrupt
+
 # __init__.pyi lists the names. Each is imported on first use, so that commands start at once.
 _MODULES = {
     name.name: line.module
@@ -21,7 +23,9 @@ __version__ = version("vrdp")
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = getattr(import_module(f".{_MODULES[name]}", __name__), name)
+    with postponed_interrupt():  # a library that is half imported cannot be imported again
+        module = import_module(f".{_MODULES[name]}", __name__)
+    globals()[name] = getattr(module, name)
     return globals()[name]
 
 

@@ -31,7 +31,8 @@ class Risk:
         """
         if self.aversion is None:
             table = np.ascontiguousarray(values.transpose(2, 1, 0))
-            found = _compiled_cvar()(np.array(transition), table, self.tail, self.weight)
+            found = np.empty((*table.shape[:2], len(transition)))
+            _compiled_cvar()(np.array(transition), table, self.tail, self.weight, found)
             return np.ascontiguousarray(found.transpose(2, 1, 0))
         found = np.empty((len(transition), *values.shape[1:]))
         for z, row in enumerate(transition):
@@ -47,14 +48,14 @@ class Risk:
         return found
 
 
-def _cvar(transition: Array, table: Array, tail: float, weight: float) -> Array:
-    """Mix the mean with CVaR, in a table by level, row and state.
+def _cvar(transition: Array, table: Array, tail: float, weight: float, found: Array) -> None:
+    """Write the mix of the mean and CVaR into `found`. Both tables go by level, row and state.
 
     The tilted probabilities depend on the order of the states alone, which neighbouring levels
     mostly share. States whose values differ by rounding alone keep their order.
     """
     levels, rows, states = table.shape
-    found, tilted = np.empty((levels, rows, len(transition))), np.empty(transition.shape[::-1])
+    tilted = np.empty(transition.shape[::-1])
     order, start = np.arange(states), 0
     for i in range(levels + 1):
         changed = i == 0 or i == levels
@@ -71,11 +72,10 @@ def _cvar(transition: Array, table: Array, tail: float, weight: float) -> Array:
                 inside = min(transition[z, state], left)
                 tilted[state, z] = (1 - weight) * transition[z, state] + weight * inside / tail
                 left -= inside
-    return found
 
 
 @cache
-def _compiled_cvar() -> Callable[..., Array]:
+def _compiled_cvar() -> Callable[..., None]:
     return compiled(_cvar)  # on first use, since posing a problem should not load Numba
 
 

@@ -98,7 +98,7 @@ class CustomProblem(Problem):
         functions = {
             "cost": (cost, 0, level, state, *amounts),
             "consumption": (consumption, 0, level, state, *amounts),
-            "final_cost": (final_cost or (lambda e, z: 0.0), level, state),
+            "final_cost": (final_cost or _no_cost, level, state),
             "level_cost": (np.zeros_like if level_cost is None else level_cost, level),
         }
         if response is not None:
@@ -275,6 +275,10 @@ class CustomProblem(Problem):
             )
 
 
+def _no_cost(depletion: Array, state: Index) -> float:
+    return 0.0
+
+
 def _noise(values: Array) -> Array:
     """Return the rounding in values that are compared along the first axis.
 
@@ -296,5 +300,12 @@ def _on_arrays(name: str, function: Any, *trial: Any) -> Callable[..., Any]:
             raise ValueError(
                 f"{name} cannot be called with {len(trial)} arguments ({error}); see CustomProblem."
             ) from error
-        return np.vectorize(function, otypes=[float] * np.size(found))
+        return _Looped(function, otypes=[float] * np.size(found))
     return function
+
+
+class _Looped(np.vectorize):
+    """A function in a loop. Unlike NumPy's own, it can still be pickled after it has been called."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Looped, (self.pyfunc, self.otypes)

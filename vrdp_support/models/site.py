@@ -235,11 +235,11 @@ class SiteProblem(WithBattery):
         return self.battery.consumption(low), self.battery.consumption(high)
 
     def tabulate(self, points: int) -> Tabulation:
-        def curves(start: int, stop: int) -> Curve:
-            site = self.site.select(slice(start, stop))
-            return site.curve(self.battery, self._corners[start:stop])
+        return self._curves
 
-        return curves
+    def _curves(self, start: int, stop: int) -> Curve:
+        site = self.site.select(slice(start, stop))
+        return site.curve(self.battery, self._corners[start:stop])
 
     @cached_property
     def _corners(self) -> Array:

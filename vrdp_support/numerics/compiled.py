@@ -3,11 +3,13 @@
 import hashlib
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar
 
+from ..common.interrupts import postponed_interrupt
 from ..common.machine import tell_watcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -21,9 +23,14 @@ _WAITING: list[tuple[Callable[..., Any], bool]] = []
 
 
 def compiled(function: Function) -> Function:
-    """Compile a function on its first call, and keep the result on disk if that can be done."""
+    """Compile a function on its first call, and keep the result on disk if that can be done.
+
+    The function must not return an array or a named tuple: the caller passes arrays for it to
+    fill. Numba runs Python code to hand those back, and crashes if Ctrl-C interrupts that code.
+    """
     try:
-        from numba import extending, njit
+        with postponed_interrupt():
+            from numba import extending, njit
     except ImportError:
         return function
     _announce_compiling()
@@ -34,9 +41,41 @@ def compiled(function: Function) -> Function:
     function.__qualname__ += "_" + _digest(function.__module__)
     options = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
     try:
-        return njit(cache=True, **options)(function)
+        dispatcher = njit(cache=True, **options)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written to
-        return njit(**options)(function)
+        dispatcher = njit(**options)(function)
+    if dispatcher is not function:  # NUMBA_DISABLE_JIT leaves it as plain Python
+        dispatcher._cache = _OptionalCache(dispatcher._cache)
+        # LLVM calls back into Python, where an interrupt would be lost or would spoil the result.
+        dispatcher.compile = postponed_interrupt()(dispatcher.compile)
+    return dispatcher
+
+
+class _OptionalCache:
+    """Numba's cache on disk, such that a failure to read or write it only costs a compilation."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return self._cache.load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise any error
+            self._empty()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        try:
+            self._cache.save_overload(signature, result)
+        except Exception:  # the index may now name a file that was not written
+            self._empty()
+
+    def _empty(self) -> None:
+        with suppress(OSError):
+            self._cache.flush()
 
 
 def inner(function: Function, allocates: bool = True) -> Function:

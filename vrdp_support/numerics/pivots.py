@@ -8,11 +8,18 @@ from .compiled import compiled
 _NOISE = 1e-12  # a pivot so much smaller than its column is zero; the walk is checked afterwards
 
 
-@compiled
 def follow(tableau: Array, basis: Index, start: Array, box: Array, way: int) -> Array:
     """Return the corners met as the price moves one `way`, or none if the walk goes astray."""
+    path = np.empty((20 * box.shape[1] + 1, len(start)))
+    corners = _follow(tableau, basis, start, box, way, path)
+    return path[:corners]
+
+
+@compiled
+def _follow(tableau: Array, basis: Index, start: Array, box: Array, way: int, path: Array) -> int:
+    """Write the corners into `path`, and return their number."""
     size, count = box.shape[1], len(start)
-    path, step, moving, sign = np.empty((20 * size + 1, count)), np.empty(count), count - 1, way
+    step, moving, sign = np.empty(count), count - 1, way
     low, high = np.empty(count), np.empty(count)
     for j in range(count):
         path[0, j], low[j], high[j] = start[j], -np.inf, np.inf
@@ -20,7 +27,7 @@ def follow(tableau: Array, basis: Index, start: Array, box: Array, way: int) -> 
         low[j], high[j] = box[0, j], box[1, j]
         low[size + j] = 0.0 if start[j] < box[1, j] else -np.inf
         high[size + j] = 0.0 if start[j] > box[0, j] else np.inf
-    for n in range(20 * size):
+    for n in range(len(path) - 1):
         noise, room, stopped, row = 0.0, np.inf, moving, 0
         for i in range(len(basis)):
             noise = max(noise, _NOISE * abs(tableau[i, moving]))
@@ -34,7 +41,7 @@ def follow(tableau: Array, basis: Index, start: Array, box: Array, way: int) -> 
                 if free < room:
                     room, stopped = free, j
         if room == np.inf:
-            return path[: n + 1 if way * step[-1] > 0 else 0]
+            return n + 1 if way * step[-1] > 0 else 0
         for j in range(count):
             path[n + 1, j] = path[n, j] + max(room, 0.0) * step[j]
         path[n + 1, stopped] = high[stopped] if step[stopped] > 0 else low[stopped]
@@ -52,4 +59,4 @@ def follow(tableau: Array, basis: Index, start: Array, box: Array, way: int) -> 
         moving, sign = (stopped + size) % (2 * size), -1 if step[stopped] > 0 else 1
         if stopped < size:
             low[moving], high[moving] = (0.0, np.inf) if sign > 0 else (-np.inf, 0.0)
-    return path[:0]
+    return 0

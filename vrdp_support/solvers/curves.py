@@ -21,8 +21,9 @@ class Curves:
         self._problem, self._tabulation, self._parts = problem, problem.tabulate(points), parts
         self._points = points
         self._whole: Curve | None = None
-        self._last = problem.periods - 1, self(problem.periods - 1, problem.periods)[0]
-        self._block = max(_KEPT_NUMBERS // self._last[1].price.size, 1)
+        self._final = self(problem.periods - 1, problem.periods)[0]
+        self._latest = problem.periods - 1, self._final
+        self._block = max(_KEPT_NUMBERS // self._final.price.size, 1)
         if problem.repeat:
             self._keep()
 
@@ -34,14 +35,16 @@ class Curves:
 
     def finer(self, points: int) -> "Curves":
         """Return the curves for a grid of so many points: these, if there is nothing to gain."""
-        enough = points <= self._points or self._last[1].exact
+        enough = points <= self._points or self._final.exact
         return self if enough else Curves(self._problem, points)
 
     def at(self, t: int) -> Curve:
         """Return the curves of one period."""
-        if self._last[0] != t:
-            self._last = t, self(t, t + 1)[0]
-        return self._last[1]
+        period, curve = self._latest  # read once, since another thread may replace it
+        if period != t:
+            curve = self(t, t + 1)[0]
+            self._latest = t, curve
+        return curve
 
     def blocks(self) -> list[tuple[int, int]]:
         """Return runs of periods that cover the horizon, each small enough to hold."""
@@ -51,7 +54,7 @@ class Curves:
     @cached_property
     def linear(self) -> bool:
         """Whether every cost is made of straight pieces."""
-        if not self._straight(self._last[1]):
+        if not self._straight(self._final):
             return False
         self._keep()
         return all(self._straight(self(*block)) for block in self.blocks())
@@ -59,7 +62,7 @@ class Curves:
     def steep_within(self) -> float | None:
         """Return over how little consumption the price falls to half, if the cost is that steep
         where least is consumed, as a utility is near zero."""
-        curve = self._last[1]
+        curve = self._final
         top, extra = curve.price[:, -1:], curve.consumption - curve.consumption[:, -1:]
         within = extra.min(where=(curve.price < top / 2) & (top > 0), initial=np.inf)
         return float(within) if 0 < within < _STEEP * self._problem.capacity else None

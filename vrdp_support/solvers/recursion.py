@@ -25,7 +25,10 @@ class Recursion(ABC):
         self, problem: Problem, grid: Grid, final: Array, stride: int, tolerance: float | None
     ) -> None:
         self.problem, self.grid, self._stride = problem, grid, min(stride, problem.periods)
-        self._buffer = np.empty((self._stride + 1, *final.shape))
+        #: The first period of the latest run, and its tables. While the recursion is being made
+        #: they are overwritten. After that they are only replaced, and only by a finished run, so
+        #: that neither an interrupt nor another thread can find them half filled.
+        self._latest = 0, np.empty((self._stride + 1, *final.shape))
         #: What the last cycle changed, if the problem repeats.
         self.change = Change()
         if problem.repeat:
@@ -45,23 +48,29 @@ class Recursion(ABC):
         """Fill `values[:-1]`, the tables from period `start` on, backwards from `values[-1]`."""
 
     def values(self, t: int) -> Array:
-        """Return the table of period `t`. It may be overwritten by the next call."""
+        """Return the table of period `t`."""
         if t in self._kept:
             return self._kept[t]
-        if not self._start <= t <= self._start + self._stride:
-            self._run(t // self._stride * self._stride)
-        return self._buffer[t - self._start]
+        start, tables = self._latest
+        if not start <= t < start + self._stride:
+            start = t // self._stride * self._stride
+            tables = np.empty_like(tables)
+            self._run(start, tables)
+            self._latest = start, tables
+        return tables[t - start]
 
-    def _run(self, start: int) -> None:
+    def _run(self, start: int, tables: Array) -> None:
+        """Fill `tables` from period `start` up to the next period that is kept."""
         stop = min(start + self._stride, self.problem.periods)
-        self._buffer[stop - start], self._start = self._kept[stop], start
-        self._fill(start, self._buffer[: stop - start + 1])
+        tables[stop - start] = self._kept[stop]
+        self._fill(start, tables[: stop - start + 1])
 
     def _backwards(self, final: Array) -> None:
         self._kept = {self.problem.periods: final}
+        _, tables = self._latest
         for start in reversed(range(0, self.problem.periods, self._stride)):
-            self._run(start)
-            self._kept[start] = self._buffer[0].copy()
+            self._run(start, tables)
+            self._kept[start] = tables[0].copy()
 
     def _cycle(self, final: Array) -> tuple[Array, Change]:
         self._backwards(final)

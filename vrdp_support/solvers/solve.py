@@ -105,26 +105,7 @@ def _search(
         edges,
         points or (forms.FIRST_POINTS if tolerance and problem.convex else DEFAULT_POINTS),
     )
-
-    def by(method: str, grid: Grid) -> SweepSolution | SearchSolution:
-        if method == "sweep":
-            return forms.parabolas(goal, Curves(problem, grid.levels.shape[1]), grid)
-        step = (
-            _STEPS[method]
-            if fill_jumps or method != "reduced"
-            else partial(reduced.step, fill_jumps=False)
-        )
-
-        def certifier() -> Solution:
-            if quickest == "sweep" and not problem.convex:
-                return forms.sweep(goal, edges, points)[0]
-            return by(quickest, grid)
-
-        own = method == quickest
-        return SearchSolution(
-            problem, method, grid, step, None if own else certifier, goal.per_cycle
-        )
-
+    by = partial(_on_grid, goal, points, fill_jumps)
     if not problem.convex or not fill_jumps or (points and not tolerance):
         solution = by(method, grid)
         return solution, goal.error(solution) if tolerance and _sweeps(problem) else None
@@ -133,6 +114,30 @@ def _search(
         return solution, goal.error(solution)
     solution, error = forms.refine_grid(goal, grid, partial(by, quickest))
     return solution if method == quickest else by(method, solution.grid), error
+
+
+def _on_grid(
+    goal: Goal, points: int | None, fill_jumps: bool, method: str, grid: Grid
+) -> SweepSolution | SearchSolution:
+    """Solve by one method on one grid."""
+    problem = goal.problem
+    if method == "sweep":
+        return forms.parabolas(goal, Curves(problem, grid.levels.shape[1]), grid)
+    step = _STEPS[method]
+    if method == "reduced" and not fill_jumps:
+        step = partial(reduced.step, fill_jumps=False)
+    certifier = None
+    if method != _method(problem, None):
+        certifier = partial(_certificate, goal, points, grid)  # a closure could not be pickled
+    return SearchSolution(problem, method, grid, step, certifier, goal.per_cycle)
+
+
+def _certificate(goal: Goal, points: int | None, grid: Grid) -> Solution:
+    """Return the default method's solution, whose bounds serve a slower method."""
+    quickest = _method(goal.problem, None)
+    if quickest == "sweep" and not goal.problem.convex:
+        return forms.sweep(goal, grid.edges, points)[0]
+    return _on_grid(goal, points, True, quickest, grid)
 
 
 def _doubt(goal: Goal, solution: Solution, error: Error | None) -> str:

@@ -189,13 +189,36 @@ def _eased(line: list[Knot], most: float, side: float) -> tuple[list[Knot], bool
     return line, changed
 
 
-@compiled
 def step(
     future: BrokenLine, curve: Corners, store: StoreStep, edges: Array, steep: Steepness
 ) -> Stepped:
     """Take the step in every state, between the `edges` of what is feasible there."""
+    states = len(edges)
+    starts = np.zeros(states + 1, np.intp)
+    accounts = np.zeros((3, states))
+    rows = 8 * states * (len(future.knots) + curve.cost.shape[1])
+    while True:
+        table = np.empty((rows, 2))
+        jumps, eased = _step(future, curve, store, edges, steep, table, starts, accounts)
+        if starts[-1] <= rows:
+            return Stepped(table[: starts[-1]], starts, accounts, jumps, eased)
+        rows = starts[-1]  # the table was too short
+
+
+@compiled
+def _step(
+    future: BrokenLine,
+    curve: Corners,
+    store: StoreStep,
+    edges: Array,
+    steep: Steepness,
+    table: Array,
+    starts: Index,
+    accounts: Array,
+) -> tuple[bool, bool]:
+    """Fill the arrays of `Stepped`, as far as `table` has room, and return its two flags."""
     states, capacity, jumps, eased = len(edges), store.capacity, False, False
-    lines, starts, accounts = [(0.0, 0.0)][:0], np.zeros(states + 1, np.intp), np.zeros((3, states))
+    lines = [(0.0, 0.0)][:0]
     for z in range(states):
         close = ROUNDING * capacity
         while edges[z, 0] <= edges[z, 1] and close < 1000 * CLOSE * capacity:
@@ -221,7 +244,6 @@ def step(
             accounts[2, z] = passed + ARITHMETIC * size
             break
         starts[z + 1] = len(lines)
-    table = np.empty((len(lines), 2))
-    for i in range(len(lines)):
+    for i in range(min(len(lines), len(table))):
         table[i, 0], table[i, 1] = lines[i]
-    return Stepped(table, starts, accounts, jumps, eased)
+    return jumps, eased

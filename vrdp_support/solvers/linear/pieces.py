@@ -35,7 +35,7 @@ class Asked(NamedTuple):
     most: Array
 
 
-@compiled
+@inner
 def pieces(consumption: Array, cost: Array, close: float) -> tuple[Array, Array, Array]:
     """Return a cost's corners by rising consumption, its values there and its slopes between.
 
@@ -56,7 +56,7 @@ def pieces(consumption: Array, cost: Array, close: float) -> tuple[Array, Array,
     return places[:count], heights[:count], slopes
 
 
-@compiled
+@inner
 def distinct(found: list[float], close: float) -> tuple[Array, float]:
     """Return levels in order, the least of a cluster standing for all, and the farthest move."""
     levels, count, moved = np.array(found), 1, 0.0
@@ -137,11 +137,19 @@ def _try(
     return best, chosen
 
 
-@compiled
 def decide(line: BrokenLine, curve: Corners, store: StoreStep, asked: Asked, convex: bool) -> Array:
     """Return rows of value, virtual price and consumption."""
+    found = np.zeros((3, len(asked.state)))
+    _decide(line, curve, store, asked, convex, found)
+    return found
+
+
+@compiled
+def _decide(
+    line: BrokenLine, curve: Corners, store: StoreStep, asked: Asked, convex: bool, found: Array
+) -> None:
     (knots, future), (consumption, cost), state = line, curve, asked.state
-    found, close, row = np.zeros((3, len(state))), CLOSE * knots[-1], state[0]
+    close, row = CLOSE * knots[-1], state[0]
     own = pieces(consumption[row], cost[row], ARITHMETIC * knots[-1])
     for i in range(len(state)):
         if state[i] != row:
@@ -166,4 +174,3 @@ def decide(line: BrokenLine, curve: Corners, store: StoreStep, asked: Asked, con
         price = right if left == -np.inf or (full and right < np.inf) else left
         found[0, i], found[1, i] = value, price if price < np.inf else -slopes[more]
         found[2, i] = min(max(used, places[0]), places[-1])
-    return found

@@ -37,10 +37,17 @@ def to_cut(errors: Array, rounding: float, budget: Budget) -> list[int]:
         least = 1.5 * max(least, rounding, errors[worst] / 1e6)
 
 
-@compiled
+@inner
 def read(lines: Array, starts: Index, knots: Array) -> Array:
     """Return the lines' values at sorted levels, which end with the capacity."""
-    values, close = np.full((len(starts) - 1, len(knots)), np.inf), 3 * MERGED * knots[-1]
+    values = np.full((len(starts) - 1, len(knots)), np.inf)
+    _read(lines, starts, knots, values)
+    return values
+
+
+@compiled
+def _read(lines: Array, starts: Index, knots: Array, values: Array) -> None:
+    close = 3 * MERGED * knots[-1]
     for z in range(len(values)):
         k, stop = starts[z], starts[z + 1]
         for i in range(len(knots) if k < stop else 0):
@@ -54,7 +61,6 @@ def read(lines: Array, starts: Index, knots: Array) -> Array:
                 values[z, i] = lines[k, 1]
             elif abs(lines[after, 0] - knots[i]) <= close:
                 values[z, i] = lines[after, 1]
-    return values
 
 
 @inner
@@ -71,7 +77,6 @@ def _edges(lines: Array, starts: Index, given: Array) -> tuple[Array, float]:
     return knots, moved
 
 
-@compiled
 def thin(
     lines: Array, starts: Index, given: Array, budget: Budget
 ) -> tuple[Array, Array, Array, float]:
@@ -81,13 +86,25 @@ def thin(
     `given` holds the two limits on the level, and the capacity. Starting from those, each cell is
     cut at the knot that is farthest from its chord.
     """
+    room = np.empty(len(lines) + len(given) + 1)  # a knot is a line's own, a given one, or zero
+    misses = np.empty((len(starts) - 1, 2))
+    count, moved = _thin(lines, starts, given, budget, room, misses)
+    knots = room[:count].copy()
+    return knots, read(lines, starts, knots), misses, moved
+
+
+@compiled
+def _thin(
+    lines: Array, starts: Index, given: Array, budget: Budget, room: Array, misses: Array
+) -> tuple[int, float]:
+    """Write the knots into `room`, and return their number and how far an edge has moved."""
     (knots, moved), size = _edges(lines, starts, given), 0.0
     for value in lines[:, 1]:
         size = max(size, abs(value)) if value < np.inf else size
     while True:
         values = read(lines, starts, knots)
         errors, places = np.zeros(len(knots) - 1), np.zeros(len(knots) - 1)
-        misses = np.zeros((len(values), 2))
+        misses.fill(0.0)
         for z in range(len(values)):
             i = 0
             for k in range(starts[z], starts[z + 1]):
@@ -103,7 +120,9 @@ def thin(
                         errors[i], places[i] = abs(miss), level
         cells = to_cut(errors, TIE * size, budget)
         if not len(cells):
-            return knots, values, misses, moved
+            for i in range(len(knots)):
+                room[i] = knots[i]
+            return len(knots), moved
         finer, added = np.empty(len(knots) + len(cells)), 0
         for i in range(len(knots)):
             finer[i + added] = knots[i]

@@ -158,17 +158,20 @@ class SearchSolution(Solution):
     def _decide(self, t: int, depletion: Array, state: Index) -> Decision:
         # The value, the price and the action are usually asked for one after another.
         key = (t, depletion.tobytes(), state.tobytes())
-        if key not in self._last:
+        decision = self._last.get(key)  # read once, since another thread may replace it
+        if decision is None:
             choice = Choice(self.problem, t, self._chords.future(t), depletion, state)
-            found = self._step(choice)
-            self._last = {key: _found(choice, found) if self._chords.side else found}
-        return self._last[key]
+            decision = self._step(choice)
+            if self._chords.side:
+                decision = _found(choice, decision)
+            self._last = {key: decision}
+        return decision
 
     def _value(self, t: int, depletion: Array, state: Index) -> Array:
         return self._decide(t, depletion, state).value + self._chords.offsets[t].mean()
 
     def _action(self, t: int, depletion: Array, state: Index) -> Array:
-        return self._decide(t, depletion, state).action
+        return self._decide(t, depletion, state).action.copy()
 
     def _price(self, t: int, depletion: Array, state: Index) -> Array:
         found = self._decide(t, depletion, state)

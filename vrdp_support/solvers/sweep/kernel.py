@@ -321,14 +321,21 @@ def step(later: Later, curve: Points, now: Now, out: Array) -> None:
     _step(later, curve, now, _work(len(now.levels), len(later.grid), curve.price.shape[1]), out)
 
 
-@compiled
 def steps(run: Periods, curves: Points, values: Array) -> Array:
     """Fill `values[:-1]` backwards from `values[-1]`, each (states, value and slope, levels).
 
     Return the first period's `out`, as in `step`.
     """
     _, states, _, points = values.shape
-    future, out = np.empty((states, 2, points)), np.empty((states, 4, points))
+    out = np.empty((states, 4, points))
+    _steps(run, curves, values, out)
+    return out
+
+
+@compiled
+def _steps(run: Periods, curves: Points, values: Array, out: Array) -> None:
+    _, states, _, points = values.shape
+    future = np.empty((states, 2, points))
     flat, (price, consumption, cost, future_shape, shape) = (states, 2 * points), curves
     work = _work(points, points, price.shape[2])
     for t in range(len(price) - 1, -1, -1):
@@ -346,4 +353,3 @@ def steps(run: Periods, curves: Points, values: Array) -> Array:
             for i in range(points if len(limits) else 0):
                 wedge = out[z, 1, i] - out[z, 3, i]
                 values[t, z, 1, i] += wedge * limits[2 if wedge > 0 else 3, i]
-    return out

@@ -132,17 +132,19 @@ class Sweep(Recursion):
         problem, grid = self.problem, self.grid
         if not grid.levels.strides[0]:  # one grid serves all periods
             begin, end = 0, 0
-        if (begin, end) not in self._settings:
-            if not problem.repeat:
-                self._settings.clear()
+        setting = self._settings.get((begin, end))
+        if setting is None:
             levels = grid.levels[begin : end + 1].copy()
-            self._settings[begin, end] = (
+            setting = (
                 levels,
                 grid.next_span[begin : max(end, 1)].copy(),
                 self._table(problem.level_cost, problem.level_slope(levels), levels),
                 self._rates(levels),
             )
-        return self._settings[begin, end]
+            if not problem.repeat:
+                self._settings.clear()
+            self._settings[begin, end] = setting
+        return setting
 
     def _rates(self, levels: Array) -> Array:
         store = self.problem.store
