@@ -1,6 +1,10 @@
 """What every command has in common."""
 
+import contextlib
 import errno
+import signal
+import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -53,3 +57,64 @@ def test_running_out_of_memory_gets_one_line(detail, monkeypatch, capsys):
     assert main(["verify"]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert line.startswith("vrdp: Out of memory") and detail in line
+
+
+def press_ctrl_c():
+    signal.raise_signal(signal.SIGINT)
+
+
+def work_for_ten_minutes():
+    for _ in range(60_000):
+        time.sleep(0.01)
+    raise SystemExit("The command went on.")
+
+
+def swallowed(args):
+    with contextlib.suppress(KeyboardInterrupt):
+        press_ctrl_c()
+    work_for_ten_minutes()
+
+
+def in_a_destructor(args):
+    class Interrupted:
+        def __del__(self):
+            press_ctrl_c()
+
+    Interrupted()
+    work_for_ten_minutes()
+
+
+def turned_into_another_error(args):
+    try:
+        press_ctrl_c()
+    except KeyboardInterrupt:
+        raise ImportError("initialization failed") from None
+
+
+@pytest.mark.usefixtures("ctrl_c")
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("command", [swallowed, in_a_destructor, turned_into_another_error])
+def test_an_interrupt_that_a_library_loses_still_ends_the_command(command, monkeypatch, capsys):
+    monkeypatch.setattr(book, "_verify", command)
+    hook = sys.unraisablehook
+    assert main(["verify"]) == 130
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("vrdp: interrupted. Finished cases are kept")
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert sys.unraisablehook is hook
+
+
+@pytest.mark.usefixtures("ctrl_c")
+def test_a_second_interrupt_does_not_cut_the_cleaning_up_short(monkeypatch):
+    cleaned = []
+
+    def command(args):
+        try:
+            press_ctrl_c()
+        finally:
+            press_ctrl_c()
+            cleaned.append(True)
+
+    monkeypatch.setattr(book, "_verify", command)
+    assert main(["verify"]) == 130
+    assert cleaned

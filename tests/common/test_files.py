@@ -1,13 +1,21 @@
 """Plain file helpers."""
 
 import errno
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from vrdp_support.common.files import decode, draft_folder, read_capped, sha256, write_together
+from vrdp_support.common.files import (
+    decode,
+    draft_folder,
+    read_capped,
+    restored_if_interrupted,
+    sha256,
+    write_together,
+)
 
 
 @pytest.mark.parametrize(
@@ -66,3 +74,27 @@ def test_a_draft_is_as_readable_as_any_folder_and_goes_even_after_a_failure(tmp_
 def test_the_helpers_need_no_yaml():
     code = "import sys; sys.modules['yaml'] = None; import vrdp_support.common.files"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_an_interrupt_while_files_are_put_in_place_waits_for_all(tmp_path, monkeypatch, ctrl_c):
+    replace = Path.replace
+
+    def replace_and_interrupt(source, target):
+        replace(source, target)
+        signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(Path, "replace", replace_and_interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        write_together(tmp_path, {"a": "new", "b": "new"})
+    assert {path.name for path in tmp_path.iterdir()} == {"a", "b"}
+
+
+@pytest.mark.parametrize(("error", "left"), [(KeyboardInterrupt, "old"), (ValueError, "new")])
+def test_only_an_interrupt_restores_folders(tmp_path, error, left):
+    write_together(tmp_path, {"site/page": "old"})
+    with pytest.raises(error), restored_if_interrupted(tmp_path, "site", "images"):
+        write_together(tmp_path, {"site/page": "new", "images/first": "new"})
+        raise error
+    assert (tmp_path / "site" / "page").read_text() == left
+    assert (tmp_path / "images").exists() == (left == "new")
+    assert not list(tmp_path.glob(".*"))

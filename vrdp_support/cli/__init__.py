@@ -11,6 +11,8 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from vrdp_support.cli.interrupts import ended_by_interrupt
+
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
@@ -20,7 +22,26 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit status: 0, 1 for a failure, 2 for bad usage."""
+    """Run one command and return its exit status.
+
+    That is 0 for success, 1 for a failure, 2 for bad usage and 130 after Ctrl-C.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A Windows pipe cannot carry Greek letters.
+    args = argparse.Namespace(after_interrupt="")
+    try:
+        with ended_by_interrupt():
+            _parser().parse_args(arguments, args)
+            return args.handler(args)
+    except (ValueError, OSError, MemoryError) as error:
+        print(f"vrdp: {_explain(error)}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print(f"vrdp: interrupted. {args.after_interrupt}".rstrip(), file=sys.stderr)
+        return 130
+
+
+def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="vrdp", description="Build and rerun the book, and solve problems of your own."
     )
@@ -30,17 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command = importlib.import_module(f"{__name__}.{module.name}")
         if hasattr(command, "register"):
             command.register(commands)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # A Windows pipe cannot carry Greek letters.
-    args = parser.parse_args(arguments)
-    try:
-        return args.handler(args)
-    except (ValueError, OSError, MemoryError) as error:
-        print(f"vrdp: {_explain(error)}", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        print("vrdp: interrupted", file=sys.stderr)
-        return 130
+    return parser
 
 
 def _explain(error: Exception) -> str:

@@ -3,21 +3,30 @@
 import argparse
 from collections.abc import Sequence
 
-from vrdp_support.cli.options import add_browser, add_chapter, add_command, add_out, read_chapter
+from vrdp_support.cli.options import (
+    RESUME,
+    add_browser,
+    add_chapter,
+    add_command,
+    add_out,
+    read_chapter,
+)
 from vrdp_support.common.files import require_writable, write_together
+from vrdp_support.common.interrupts import postponed_interrupt
 
 
 def register(commands: argparse._SubParsersAction) -> None:
-    build = add_command(commands, "build", _build)
+    build = add_command(commands, "build", _build, f"Executed chapters are kept: {RESUME}")
     add_out(build, "the site lands in DIR/html (default: _build)", "_build")
     build.add_argument("--pdf", action="store_true", help="also make DIR/vrdp.pdf; needs TeX")
     add_browser(build, "add a button that runs a chapter in the reader's browser")
     listing = add_command(commands, "list", _list)
     listing.add_argument("chapter", nargs="?", metavar="CHAPTER", help="show only this chapter")
-    run = add_command(commands, "run", _run)
+    restart = "An unfinished run changes no file: give the same command to start again."
+    run = add_command(commands, "run", _run, restart)
     add_chapter(run)
     add_out(run, "folder for the notebook, its HTML, the figures and results.json")
-    add_command(commands, "verify", _verify)
+    add_command(commands, "verify", _verify, f"Finished cases are kept: {RESUME}")
     add_out(add_command(commands, "sources", _sources), "default: the current folder", ".")
 
 
@@ -65,7 +74,8 @@ def _run(args: argparse.Namespace) -> int:
     chapter, values = read_chapter(args)
     require_writable(args.out)
     run = run_chapter(chapter, values, progress=True)
-    save_run(chapter, run, args.out)
+    with postponed_interrupt():
+        save_run(chapter, run, args.out)
     for warning in run.results["warnings"]:
         print(f"Warning: {warning}")
     for check in run.results["checks"]:

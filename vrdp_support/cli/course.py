@@ -3,12 +3,19 @@
 import argparse
 import sys
 
-from vrdp_support.cli.options import add_browser, add_command, add_jobs, add_out, require_jobs
+from vrdp_support.cli.options import (
+    RESUME,
+    add_browser,
+    add_command,
+    add_jobs,
+    add_out,
+    require_jobs,
+)
 from vrdp_support.common.files import require_writable
 
 
 def register(commands: argparse._SubParsersAction) -> None:
-    course = add_command(commands, "course", _course)
+    course = add_command(commands, "course", _course, f"Finished notebooks are kept: {RESUME}")
     add_out(course, "the course's folder")
     course.add_argument(
         "--chapters",

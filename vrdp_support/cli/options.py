@@ -5,15 +5,23 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+RESUME = "give the same command to resume."
+
 
 def add_command(
-    commands: Any, name: str, handler: Callable[[argparse.Namespace], int]
+    commands: Any,
+    name: str,
+    handler: Callable[[argparse.Namespace], int],
+    after_interrupt: str = "",
 ) -> argparse.ArgumentParser:
-    """Add a command. The first line of its handler's docstring stands in the list of commands."""
+    """Add a command. The first line of its handler's docstring stands in the list of commands.
+
+    ``after_interrupt`` tells the user what Ctrl-C has kept, and how to continue.
+    """
     about = handler.__doc__ or ""
     summary = about[:1].lower() + about[1:].partition("\n")[0].rstrip(".")
     parser = commands.add_parser(name, help=summary, description=about)
-    parser.set_defaults(handler=handler)
+    parser.set_defaults(handler=handler, after_interrupt=after_interrupt)
     return parser
 
 

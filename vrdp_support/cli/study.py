@@ -2,15 +2,17 @@
 
 import argparse
 import csv
+import io
 import sys
 from collections.abc import Sequence
 
 from vrdp_support.cli import options
-from vrdp_support.common.files import require_writable, write_text
+from vrdp_support.common.files import require_writable, write_text, write_together
 
 
 def register(commands: argparse._SubParsersAction) -> None:
-    sweep = options.add_command(commands, "sweep", _sweep)
+    kept = f"Finished runs are kept: {options.RESUME}"
+    sweep = options.add_command(commands, "sweep", _sweep, kept)
     options.add_chapter(sweep)
     sweep.add_argument(
         "--grid",
@@ -54,22 +56,20 @@ def _sweep(args: argparse.Namespace) -> int:
 
     waiting = [trial for trial in trials if trial.results() is None]
     print(f"{len(trials)} runs: {len(trials) - len(waiting)} already finished.", flush=True)
-    try:
-        if waiting and args.scheduler is not None:
-            errors = run_on_cluster(chapter, waiting, args.scheduler)
-        else:
-            errors = run_locally(chapter, waiting, args.jobs)
-    except KeyboardInterrupt:
-        print("Finished runs are kept: give the same command to resume.", file=sys.stderr)
-        raise
+    if waiting and args.scheduler is not None:
+        errors = run_on_cluster(chapter, waiting, args.scheduler)
+    else:
+        errors = run_locally(chapter, waiting, args.jobs)
 
     rows = gather(trials, errors)
     table, plot = args.out / "results.csv", args.out / "comparison.png"
-    write_text(table, as_csv(rows))
     plot.unlink(missing_ok=True)  # an earlier plot would not match this table
+    write_text(table, as_csv(rows))
     shown = headline(rows, list(trials[0].values), args.plot)
     if shown:
-        comparison(rows, list(grid), shown).savefig(plot)
+        picture = io.BytesIO()
+        comparison(rows, list(grid), shown).savefig(picture, format="png")
+        write_together(args.out, {plot.name: picture.getvalue()})
     lines = [{name: as_text(row[name]) for name in (*grid, *shown, "status")} for row in rows]
     print(pd.DataFrame(lines).to_string(index=False, max_rows=60))
     for row in rows:

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from .interrupts import postponed_interrupt
+
 
 def read_capped(path: Path, limit: int, remedy: str) -> bytes:
     """Return a file's bytes, at most `limit`. A refusal reads on from the file's name."""
@@ -62,11 +64,41 @@ def draft_folder(parent: Path) -> Iterator[Path]:
     out of its folders stays readable by the owner alone.
     """
     draft = parent / f".draft-{os.urandom(4).hex()}"
-    draft.mkdir()
     try:
+        draft.mkdir()
         yield draft
     finally:
-        shutil.rmtree(draft, ignore_errors=True)
+        with postponed_interrupt():
+            shutil.rmtree(draft, ignore_errors=True)
+
+
+@contextmanager
+def restored_if_interrupted(parent: Path, *names: str) -> Iterator[None]:
+    """After a Ctrl-C in the block, put these folders of `parent` back as they were before it.
+
+    This is for programs that write in place, and may stop in the middle of a file.
+    """
+    parent.mkdir(parents=True, exist_ok=True)
+    with draft_folder(parent) as copies:
+        existing = [name for name in names if (parent / name).is_dir()]
+        for name in existing:
+            shutil.copytree(parent / name, copies / name, symlinks=True)
+        try:
+            yield
+        except KeyboardInterrupt:
+            with postponed_interrupt():
+                for name in names:
+                    shutil.rmtree(parent / name, ignore_errors=True)
+                for name in existing:
+                    _move_back(copies / name, parent / name)
+            raise
+
+
+def _move_back(copy: Path, folder: Path) -> None:
+    if folder.exists():  # it is a link, or Windows cannot remove it because it is in use
+        shutil.copytree(copy, folder, dirs_exist_ok=True)
+    else:
+        copy.rename(folder)
 
 
 def require_writable(out: Path, *, is_file: bool = False) -> None:
@@ -96,12 +128,17 @@ def write_together(folder: Path, contents: Mapping[str, str | bytes]) -> None:
             path = draft / name
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        for name in contents:
-            # A new subfolder moves whole, since making it a second time could find the disk full.
-            new = (above for above in reversed(Path(name).parents) if not (folder / above).exists())
-            part = next(new, Path(name))
-            if (draft / part).exists():
-                (draft / part).replace(folder / part)
+        with postponed_interrupt():
+            for name in contents:
+                _put_in_place(Path(name), draft, folder)
+
+
+def _put_in_place(name: Path, draft: Path, folder: Path) -> None:
+    # A new subfolder moves whole, since making it a second time could find the disk full.
+    new = (above for above in reversed(name.parents) if not (folder / above).exists())
+    part = next(new, name)
+    if (draft / part).exists():
+        (draft / part).replace(folder / part)
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:

@@ -6,7 +6,8 @@ import contextlib
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
-from vrdp_support.publishing.notebooks.execute import execute, side_by_side
+from vrdp_support.publishing.notebooks.execute import execute
+from vrdp_support.publishing.processes import side_by_side
 
 
 @pytest.mark.parametrize("code", ["1 + 1", "1 / 0", "import os; os._exit(1)"])

@@ -315,8 +315,8 @@ def test_a_failure_leaves_the_last_site_whole(tmp_path, monkeypatch):
     site = tmp_path / "lite"
     site.mkdir()
     (site / "jupyter-lite.json").touch()
-    failed = subprocess.CompletedProcess([], 1, "", "No space left on device")
-    monkeypatch.setattr(subprocess, "run", lambda *_, **__: failed)
+    failed = (1, "No space left on device")
+    monkeypatch.setattr("vrdp_support.publishing.site.browser.run_program", lambda *_: failed)
     with pytest.raises(ValueError, match="No space left"):
         BrowserEdition().write(site, {"a.ipynb": b"{}"})
     assert sorted(tmp_path.rglob("*")) == [site, site / "jupyter-lite.json"]

@@ -1,16 +1,13 @@
 """`vrdp sweep`: grids, failures, and studies that are killed and resumed, here and on Dask."""
 
-import contextlib
 import csv
 import json
-import os
-import subprocess
 import sys
-import time
 from pathlib import Path
 
 import nbformat
 import pytest
+from background import local_cluster, running, wait_for
 
 from vrdp_support.cli import main
 from vrdp_support.publishing.chapters import find_chapter, parameters_cell
@@ -75,25 +72,6 @@ def starts(desk):
     return [line.split(maxsplit=3) for line in (desk / "log").read_text().splitlines()]
 
 
-def wait_for(condition, process):
-    deadline = time.monotonic() + 600
-    while not condition():
-        assert process.poll() is None and time.monotonic() < deadline
-        time.sleep(0.1)
-
-
-@contextlib.contextmanager
-def running(command, folder):
-    """A process with a working folder and a temporary folder of its own."""
-    folder.mkdir(exist_ok=True)
-    process = subprocess.Popen(command, cwd=folder, env={**os.environ, "TMPDIR": str(folder)})
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.wait()
-
-
 @pytest.fixture
 def desk(tmp_path):
     return furnish(tmp_path)
@@ -109,22 +87,8 @@ def unbroken(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    """The address of a scheduler with two workers on loopback, and the workers' folders."""
-    distributed = pytest.importorskip("distributed", reason="needs the extra 'dask'")
-    home = tmp_path_factory.mktemp("cluster")
-    card, dask = home / "scheduler.json", [sys.executable, "-m", "dask"]
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    with contextlib.ExitStack() as stack:
-        command = [*dask, "scheduler", *local, "--port", "0", "--scheduler-file", card]
-        scheduler = stack.enter_context(running(command, home / "scheduler"))
-        wait_for(lambda: card.exists() and card.read_text().endswith("}"), scheduler)
-        address, folders = json.loads(card.read_text())["address"], [home / "one", home / "two"]
-        for folder in folders:
-            command = [*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"]
-            stack.enter_context(running(command, folder))
-        with distributed.Client(address) as client:
-            client.wait_for_workers(2, timeout=300)
-        yield address, folders
+    with local_cluster(tmp_path_factory.mktemp("cluster")) as address_and_folders:
+        yield address_and_folders
 
 
 def kill_halfway_and_resume(desk, name, *where):

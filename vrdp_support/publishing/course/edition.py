@@ -15,10 +15,10 @@ from vrdp_support.publishing.course.folder import CourseFolder
 from vrdp_support.publishing.course.student import for_students
 from vrdp_support.publishing.course.variants import student_parameters
 from vrdp_support.publishing.notebooks.blocks import parse_cells, walk
-from vrdp_support.publishing.notebooks.execute import side_by_side
 from vrdp_support.publishing.notebooks.live import PROSE, has_tag
 from vrdp_support.publishing.notebooks.plain import to_plain
 from vrdp_support.publishing.notebooks.run import run_chapter
+from vrdp_support.publishing.processes import side_by_side
 from vrdp_support.publishing.study.grid import run_keys
 from vrdp_support.publishing.study.report import as_csv, recorded
 

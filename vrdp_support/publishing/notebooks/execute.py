@@ -1,8 +1,10 @@
 """Executing notebooks through papermill, with the interpreter that runs this package."""
 
+import asyncio
 import contextlib
 import functools
 import importlib.metadata
+import logging
 import os
 import platform
 import re
@@ -10,24 +12,22 @@ import subprocess
 import sys
 import tempfile
 import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
-from jupyter_core.utils import ensure_event_loop
 from nbformat import NotebookNode
-from tqdm import tqdm
 
 from vrdp_support.common.files import sha256
 from vrdp_support.publishing.chapters import PACKAGE
+from vrdp_support.publishing.processes import POLL_SECONDS, Stopped, as_job, kill, stop_requested
 
-Job = TypeVar("Job")
-Outcome = TypeVar("Outcome")
+# papermill would report the death of a kernel that was killed on request.
+logging.getLogger("papermill").addFilter(lambda record: not stop_requested())
 
 
 class _OwnKernel(AsyncKernelManager):
@@ -55,6 +55,14 @@ class _OwnKernel(AsyncKernelManager):
             self.transport, self.ip = "ipc", f"/tmp/vrdp-{uuid.uuid4().hex}"
         # The cells' output reaches the notebook; what is left is the kernel's own chatter.
         await super().start_kernel(**options, stderr=subprocess.DEVNULL)
+        self._kill_on_request(self.provisioner.process)  # type: ignore[union-attr]
+
+    def _kill_on_request(self, kernel: subprocess.Popen) -> None:
+        """Watch the job for as long as the kernel runs. papermill soon notices a dead kernel."""
+        if stop_requested():
+            kill(kernel)
+        elif kernel.poll() is None:
+            asyncio.get_running_loop().call_later(POLL_SECONDS, self._kill_on_request, kernel)
 
 
 class _WatchedKernel(_OwnKernel):
@@ -96,8 +104,14 @@ def execute(
     """Return an executed copy, stopped at the first cell that fails (see ``failure``).
 
     The code runs in an empty folder, and a cell may take ``timeout`` seconds (-1: any time).
-    ``progress`` titles a progress bar.
+    ``progress`` titles a progress bar. Ctrl-C kills the kernel.
     """
+    return as_job(lambda: _execute(notebook, parameters, timeout, progress))
+
+
+def _execute(
+    notebook: NotebookNode, parameters: Mapping[str, Any] | None, timeout: int, progress: str | None
+) -> NotebookNode:
     with tempfile.TemporaryDirectory(prefix="vrdp-", ignore_cleanup_errors=True) as scratch:
         source, target = Path(scratch, "in.ipynb"), Path(scratch, "out.ipynb")
         nbformat.write(notebook, source)
@@ -110,6 +124,7 @@ def execute(
                 language="python",
                 progress_bar={"desc": progress, "leave": False} if progress else False,
                 execution_timeout=timeout,
+                shell_timeout_interval=1,  # the seconds until a dead kernel is noticed
                 request_save_on_cell_execute=False,
                 kernel_manager_class=_WatchedKernel if progress else _OwnKernel,
                 # papermill's own `cwd` moves the whole process, which other threads share.
@@ -123,6 +138,8 @@ def execute(
                 "execute.timeout in _config.yml (`vrdp sources` makes a copy to edit)."
             ) from None
         except RuntimeError as error:
+            if stop_requested():
+                raise Stopped from None
             raise OSError(f"the Python kernel stopped ({error}); is memory short?") from error
 
 
@@ -136,23 +153,3 @@ def failure(notebook: NotebookNode, *, traceback: bool = False) -> str | None:
                     return re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(output.traceback))
                 return f"{output.ename}: {output.evalue}"
     return None
-
-
-def side_by_side(
-    work: Callable[[Job], Outcome], jobs: Sequence[Job], title: str, workers: int | None = None
-) -> Iterator[tuple[Job, Outcome]]:
-    """Yield each job with its outcome as it ends, with a progress bar; by default one per core."""
-
-    def tidily(job: Job) -> Outcome:
-        # Jupyter gives each thread an event loop, with two sockets, and never closes it.
-        with contextlib.closing(ensure_event_loop()):
-            return work(job)
-
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(workers or min(cores or 1, 8))
-    try:
-        futures = {pool.submit(tidily, job): job for job in jobs}
-        for future in tqdm(as_completed(futures), title, len(jobs), disable=not jobs):
-            yield futures[future], future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)

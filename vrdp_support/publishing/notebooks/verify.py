@@ -1,10 +1,18 @@
 """The full and the reduced recursion, compared over a matrix of parameters."""
 
+import json
+import sys
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
+from vrdp_support.common.files import write_text
 from vrdp_support.publishing.chapters import Chapter
-from vrdp_support.publishing.notebooks.execute import side_by_side
 from vrdp_support.publishing.notebooks.run import run_chapter
+from vrdp_support.publishing.processes import side_by_side
+from vrdp_support.publishing.study.grid import run_keys
+
+UNFINISHED = Path("_build", "verify.json")
 
 # The largest gap between the value functions that counts as equal, as a share of their spread.
 TOLERANCE = 1e-7
@@ -35,14 +43,56 @@ CASES: dict[str, dict[str, Any]] = {
 }
 
 
-def verify(chapter: Chapter) -> dict[str, tuple[float | None, int, str | None]]:
-    """Run each case. Return its gap, the number of checks that held, and its fault or None."""
-    runs = dict(side_by_side(lambda case: run_chapter(chapter, CASES[case]), [*CASES], "Verifying"))
-    verdicts = {}
-    for case in CASES:
-        results = runs[case].results
-        gap, fault = results["results"].get("value_gap"), results["error"]
-        if not fault and (gap is None or abs(gap) > TOLERANCE):
-            fault = f"value_gap is {gap}, and must be at most {TOLERANCE:g}"
-        verdicts[case] = gap, sum(check["passed"] for check in results["checks"]), fault
-    return verdicts
+#: A case's gap, the number of checks that held, and its fault or None.
+Verdict = tuple[float | None, int, str | None]
+
+
+def verify(chapter: Chapter, unfinished: Path = UNFINISHED) -> dict[str, Verdict]:
+    """Run each case, and return its verdict.
+
+    After Ctrl-C, the verdicts so far wait in the file ``unfinished`` for the next call.
+    """
+    keys = dict(zip(CASES, run_keys(chapter, CASES.values()), strict=True))
+    verdicts = _read_verdicts(unfinished)
+    waiting = [case for case in CASES if keys[case] not in verdicts]
+    if len(waiting) < len(CASES):
+        print(f"{len(CASES)} cases: {len(CASES) - len(waiting)} already finished.", flush=True)
+
+    def work(case: str) -> None:
+        verdicts[keys[case]] = _verdict(run_chapter(chapter, CASES[case]).results)
+
+    try:
+        side_by_side(work, waiting, "Verifying")
+    except KeyboardInterrupt:
+        _keep_verdicts(verdicts, unfinished)
+        raise
+    with suppress(OSError):
+        unfinished.unlink()
+    return {case: verdicts[keys[case]] for case in CASES}
+
+
+def _verdict(results: dict[str, Any]) -> Verdict:
+    gap = results["results"].get("value_gap")
+    fault = results["error"]
+    if not fault and (gap is None or abs(gap) > TOLERANCE):
+        fault = f"value_gap is {gap}, and must be at most {TOLERANCE:g}"
+    return gap, sum(check["passed"] for check in results["checks"]), fault
+
+
+def _read_verdicts(path: Path) -> dict[str, Verdict]:
+    """The verdicts by the key of their run. A missing or damaged file holds none."""
+    try:
+        stored = json.loads(path.read_text(encoding="utf-8"))
+        return {key: (gap, held, fault) for key, (gap, held, fault) in stored.items()}
+    except (OSError, ValueError, TypeError, AttributeError):
+        return {}
+
+
+def _keep_verdicts(verdicts: dict[str, Verdict], path: Path) -> None:
+    if not verdicts:
+        return
+    try:
+        write_text(path, json.dumps(verdicts))
+    except OSError as error:
+        warning = f"Warning: {path} cannot be written ({error.strerror}), so no case is kept."
+        print(warning, file=sys.stderr)

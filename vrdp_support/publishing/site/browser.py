@@ -5,7 +5,6 @@ import importlib.util
 import json
 import re
 import shutil
-import subprocess
 import sys
 import zipfile
 from collections.abc import Mapping
@@ -18,9 +17,11 @@ from jupyter_core.paths import jupyter_path
 from nbformat import NotebookNode
 
 from vrdp_support.common.files import draft_folder, write_together
+from vrdp_support.common.interrupts import postponed_interrupt
 from vrdp_support.publishing.chapters import Chapter, parameters_cell
 from vrdp_support.publishing.notebooks.plain import to_plain
 from vrdp_support.publishing.parameters import checked, defaults, set_parameters
+from vrdp_support.publishing.processes import run_program
 from vrdp_support.publishing.site.cache import fingerprint
 
 BUTTON = """<p><a class="vrdp-run" href="lite/notebooks/index.html?path=PAGE.ipynb"
@@ -165,8 +166,9 @@ class BrowserEdition:
                 (site / "pyodide").mkdir()
                 for file in filter(Path.is_file, self.pyodide.iterdir()):
                     shutil.copyfile(file, site / "pyodide" / file.name)
-            shutil.rmtree(target, ignore_errors=True)
-            site.rename(target)
+            with postponed_interrupt():
+                shutil.rmtree(target, ignore_errors=True)
+                site.rename(target)
 
 
 def _for_jupyterlite(notebook: bytes) -> bytes:
@@ -213,7 +215,7 @@ def _run_jupyterlite(folder: Path, settings: dict) -> Path:
     kernel = next(filter(Path.is_dir, map(Path, jupyter_path("labextensions", _KERNEL))), _KERNEL)
     command = [sys.executable, "-m", "jupyterlite_core", "build", "--no-sourcemaps"]
     command += ["--ignore-sys-prefix", f"--LiteBuildConfig.federated_extensions={kernel}"]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
-    if done.returncode:
-        raise ValueError(f"JupyterLite failed:\n{(done.stdout + done.stderr)[-1500:]}")
+    status, printed = run_program(command, folder)
+    if status:
+        raise ValueError(f"JupyterLite failed:\n{printed[-1500:]}")
     return folder / "_output"

@@ -4,14 +4,15 @@ import contextlib
 import io
 import re
 import shutil
-import subprocess
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from jupyter_book.sphinx import build_sphinx
 
-from vrdp_support.common.files import write_together
+from vrdp_support.common.files import restored_if_interrupted, write_together
 from vrdp_support.publishing.chapters import chapters, notebook_pages
+from vrdp_support.publishing.processes import run_program
 from vrdp_support.publishing.site.browser import BrowserEdition
 from vrdp_support.publishing.site.cache import dropped_if_disk_full, fill_cache
 
@@ -24,11 +25,11 @@ _INSTALL_TEX = (
 
 def build_html(root: Path, out: Path, browser: BrowserEdition | None = None) -> Path:
     """Build the site from the sources in ``root`` into ``out/html``; return its front page."""
-    html = _render(root, out, "html", buttons=browser is not None)
-    if browser:
-        browser.add_to_book(html, chapters(root))
-    elif (html / "lite" / "jupyter-lite.json").exists():
-        shutil.rmtree(html / "lite")
+    with _rendered(root, out, "html", buttons=browser is not None) as html:
+        if browser:
+            browser.add_to_book(html, chapters(root))
+        elif (html / "lite" / "jupyter-lite.json").exists():
+            shutil.rmtree(html / "lite")
     return html / "index.html"
 
 
@@ -40,13 +41,19 @@ def require_tex() -> None:
 
 def build_pdf(root: Path, out: Path) -> Path:
     """Typeset the book as ``out/vrdp.pdf``, and return that path."""
-    folder = _render(root, out, "latex")
+    with _rendered(root, out, "latex") as folder:
+        _typeset(folder)
+    write_together(folder.parent, {"vrdp.pdf": (folder / "vrdp.pdf").read_bytes()})
+    return folder.parent / "vrdp.pdf"
+
+
+def _typeset(folder: Path) -> None:
     print("Typesetting", flush=True)
     command = ["latexmk", "-g", "-pdf", "-dvi-", "-ps-", "-halt-on-error", "vrdp.tex"]
-    tex = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True)
+    status, printed = run_program(command, folder)
     log = folder / "vrdp.log"
-    text = (log.read_bytes() if log.exists() else tex.stderr).decode(errors="replace")
-    if tex.returncode:
+    text = log.read_bytes().decode(errors="replace") if log.exists() else printed
+    if status:
         error = re.search(r"(?m)^!.*(\n.*){0,6}", text)
         cause = error[0] if error else text[-500:]
         remedy = _INSTALL_TEX if re.search("not (be )?found", cause) else ""
@@ -57,16 +64,25 @@ def build_pdf(root: Path, out: Path) -> Path:
     # TeX drops a character that its font lacks, and prints "??" for a lost label, without failing.
     for flaw in sorted(set(re.findall(r"Missing character: .*|.*[Rr]eference `.*undefined", text))):
         print(f"Warning: {flaw}")
-    write_together(folder.parent, {"vrdp.pdf": (folder / "vrdp.pdf").read_bytes()})
-    return folder.parent / "vrdp.pdf"
 
 
-def _render(root: Path, out: Path, builder: str, buttons: bool = False) -> Path:
-    """Execute what is stale, run one Sphinx builder, and return the folder that it wrote."""
+@contextlib.contextmanager
+def _rendered(root: Path, out: Path, builder: str, buttons: bool = False) -> Iterator[Path]:
+    """Execute what is stale, run one Sphinx builder, and give its folder to the block to finish.
+
+    Ctrl-C undoes all but the execution, since Sphinx and TeX would trust a half-written file.
+    """
     root, out = root.resolve(), out.resolve()
     if out.is_relative_to(root / "book"):
         raise ValueError(f"--out {out} lies among the book's sources; choose another folder.")
     cache = fill_cache(notebook_pages(root), out)
+    written = (builder, ".doctrees", "jupyter_execute")
+    with dropped_if_disk_full(), restored_if_interrupted(out, *written):
+        _run_sphinx(root, out, builder, cache, buttons)
+        yield out / builder
+
+
+def _run_sphinx(root: Path, out: Path, builder: str, cache: Path, buttons: bool) -> None:
     doctrees = out / ".doctrees" / builder
     # Sphinx warns about a page only when it reads it, so after a failure it must read them all.
     passed = doctrees / "passed"
@@ -101,4 +117,3 @@ def _render(root: Path, out: Path, builder: str, buttons: bool = False) -> Path:
             raise ValueError(f"The book did not build cleanly:\n{report.getvalue().strip()}")
     print(report.getvalue(), end="", file=sys.stderr)
     passed.touch()
-    return out / builder

@@ -4,16 +4,19 @@ import errno
 import os
 import re
 import shutil
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from jupyter_cache import get_cache
-from jupyter_cache.base import CacheBundleIn
+from jupyter_cache.base import CacheBundleIn, JupyterCacheAbstract
 from nbformat import NotebookNode
 
+from vrdp_support.common.interrupts import postponed_interrupt
 from vrdp_support.publishing.chapters import Chapter
-from vrdp_support.publishing.notebooks.execute import execute, failure, fingerprint, side_by_side
+from vrdp_support.publishing.notebooks.execute import execute, failure, fingerprint
+from vrdp_support.publishing.processes import side_by_side
 
 
 def fill_cache(pages: list[Chapter], out: Path) -> Path:
@@ -24,7 +27,8 @@ def fill_cache(pages: list[Chapter], out: Path) -> Path:
     folder = out / ".jupyter_cache" / fingerprint()
     for old in folder.parent.glob("*"):
         if old != folder and old.is_dir():
-            shutil.rmtree(old)
+            with postponed_interrupt():
+                shutil.rmtree(old)
     with dropped_if_disk_full(folder):
         _fill(folder, pages)
     return folder
@@ -46,30 +50,39 @@ def dropped_if_disk_full(*folders: Path) -> Iterator[None]:
 
 def _fill(folder: Path, pages: list[Chapter]) -> None:
     cache = get_cache(folder)
-    stale = []
-    for page in pages:
+    stale = [page for page in pages if not _is_cached(cache, page)]
+    writing = threading.Lock()
+
+    def work(page: Chapter) -> str | None:
+        try:
+            executed = execute(page.notebook(), timeout=page.timeout)
+        except OSError as error:
+            raise OSError(f"{page.path}: {error}") from None
+        if cause := failure(executed, traceback=True):
+            return f"a cell of {page.path} failed:\n{cause}"
+        with writing:
+            _store(cache, page, executed)
+        return None
+
+    failures = [error for _, error in side_by_side(work, stale, "Executing") if error]
+    if failures:
+        raise ValueError("\n\n".join(failures))
+
+
+def _is_cached(cache: JupyterCacheAbstract, page: Chapter) -> bool:
+    with postponed_interrupt():  # the first question creates the database
         try:
             cache.match_cache_notebook(page.notebook())
         except KeyError:
-            stale.append(page)
+            return False
+    return True
 
-    def work(page: Chapter) -> NotebookNode:
-        try:
-            return execute(page.notebook(), timeout=page.timeout)
-        except OSError as error:
-            raise OSError(f"{page.path}: {error}") from None
 
-    failures = []
-    for page, executed in side_by_side(work, stale, "Executing"):
-        if error := failure(executed, traceback=True):
-            failures.append(f"a cell of {page.path} failed:\n{error}")
-        else:
-            # The cache's key covers the cells' metadata, to which papermill has added.
-            notebook = page.notebook()
-            notebook.metadata.language_info = executed.metadata.language_info
-            for cell, done in zip(notebook.cells, executed.cells, strict=True):
-                cell.update({**done, "metadata": cell.metadata})
-            bundle = CacheBundleIn(notebook, str(page.path))
-            cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
-    if failures:
-        raise ValueError("\n\n".join(failures))
+def _store(cache: JupyterCacheAbstract, page: Chapter, executed: NotebookNode) -> None:
+    # The cache's key covers the cells' metadata, to which papermill has added.
+    notebook = page.notebook()
+    notebook.metadata.language_info = executed.metadata.language_info
+    for cell, done in zip(notebook.cells, executed.cells, strict=True):
+        cell.update({**done, "metadata": cell.metadata})
+    bundle = CacheBundleIn(notebook, str(page.path))
+    cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)

@@ -5,17 +5,19 @@ import importlib
 import logging
 import os
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import CancelledError
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from tqdm import tqdm
 
+from vrdp_support.common.interrupts import postponed_interrupt
 from vrdp_support.publishing.chapters import Chapter
 from vrdp_support.publishing.notebooks.execute import fingerprint
 from vrdp_support.publishing.notebooks.run import Run, run_chapter, save_run
 from vrdp_support.publishing.parameters import input_files, set_parameters, with_paths
+from vrdp_support.publishing.processes import stopping_when
 from vrdp_support.publishing.study.grid import Trial
 
 _CONNECT_SECONDS = 10
@@ -61,7 +63,8 @@ def run_on_cluster(chapter: Chapter, trials: Sequence[Trial], address: str) -> d
                 continue
             finally:
                 future.release()
-            save_run(chapter, run, trial.folder, html=False)
+            with postponed_interrupt():
+                save_run(chapter, run, trial.folder, html=False)
             if run.error:
                 errors[trial.folder] = run.error
     return errors
@@ -82,6 +85,18 @@ def _inspect_workers(client: Any) -> None:
             print(f"Warning: the worker {worker} has other versions of vrdp or its libraries.")
 
 
+def _cancellation() -> Callable[[], bool]:
+    """On a worker, a test of whether the running task is no longer wanted.
+
+    Dask cancels the tasks of a client that leaves, but lets those that have started run on.
+    """
+    from distributed import get_worker
+
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    return lambda: task.state == "cancelled"
+
+
 def _work(
     name: str,
     source: bytes,
@@ -99,7 +114,8 @@ def _work(
             # The name is kept, since readers go by its suffix. The sender may be on Windows.
             copies[path] = os.path.join(tempfile.mkdtemp(dir=scratch), PureWindowsPath(path).name)
             Path(copies[path]).write_bytes(content)
-        run = run_chapter(chapter, with_paths(chapter, values, copies.get), timeout=timeout)
+        with stopping_when(_cancellation()):
+            run = run_chapter(chapter, with_paths(chapter, values, copies.get), timeout=timeout)
     set_parameters(run.notebook, values)
     results = run.results
     results["parameters"] |= values

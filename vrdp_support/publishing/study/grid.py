@@ -11,9 +11,10 @@ from typing import Any
 
 from vrdp_support.common.files import sha256
 from vrdp_support.publishing.chapters import Chapter
-from vrdp_support.publishing.notebooks.execute import fingerprint, side_by_side
+from vrdp_support.publishing.notebooks.execute import fingerprint
 from vrdp_support.publishing.notebooks.run import run_chapter, save_run
 from vrdp_support.publishing.parameters import checked, defaults, with_paths
+from vrdp_support.publishing.processes import side_by_side
 
 MAX_RUNS = 10_000
 
@@ -74,7 +75,7 @@ def run_locally(chapter: Chapter, trials: Sequence[Trial], jobs: int | None) -> 
             run = run_chapter(chapter, trial.values)
         except (OSError, ValueError) as error:  # a dead kernel, a joint range, a lost file
             return str(error)
-        # Saved here and not by the caller, so that runs which end after Ctrl-C are kept too.
+        # Saved here and not by the caller, so that Ctrl-C loses no finished run.
         save_run(chapter, run, trial.folder, html=False)
         return run.error
 
