@@ -1,12 +1,14 @@
 """Invented prices around the changes of the clocks, and ways to write them to files."""
 
 import datetime as dt
+import shlex
 from itertools import groupby
 
 import numpy as np
 import openpyxl
 import pandas as pd
 
+from vrdp_support.market.reading.arguments import quote
 from vrdp_support.market.reading.read import read_market
 
 BERLIN, CHICAGO, LONDON = "Europe/Berlin", "America/Chicago", "Europe/London"
@@ -82,3 +84,14 @@ def table(header, *cells, start="2024-01-15", minutes=60, separator=","):
     times = pd.date_range(start, periods=len(cells), freq=f"{minutes}min")
     rows = [f"{t:%Y-%m-%dT%H:%MZ}{separator}{cell}" for t, cell in zip(times, cells, strict=True)]
     return "\n".join([f"time{separator}{header}", *rows]) + "\n"
+
+
+def words_of(command):
+    """A proposed command's words, as the shell that it was quoted for would split them."""
+    lexer = shlex.shlex(command, posix=True)
+    lexer.whitespace_split = True
+    lexer.commenters = ""
+    if quote(" ").startswith('"'):  # Windows has no single quotes, and no escapes
+        lexer.quotes = '"'
+        lexer.escape = ""
+    return list(lexer)

@@ -164,17 +164,16 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
         given = {
             name: value for name, value in vars(args).items() if value != defaults.get(name, value)
         }
-        market = read_or_ask(
-            args.files, given, [*READER, *SITE, *AMOUNTS, "dayfirst"], battery, unit
-        )
-        for role, sources in market.attrs["sources"].items():
-            print(f"{role}: {', '.join(sources)}")
-        for note in market.attrs["notes"]:
-            print(f"Note: {note}")
         names = [*TARIFFS, "start", "end", "timing", "initial_charge", "replan_hours", "states"]
         options = {name: getattr(args, name) for name in names}
+        reading = [*READER, *SITE, *AMOUNTS, "dayfirst"]
+        market = read_or_ask(args.files, given, reading, options, battery, unit)
         result = backtest(market, battery, meter=meter, unit=unit, progress=True, **options)
-    print(f"\nBattery: {_describe(battery, unit)}\n{result}")
+    print(f"{result}\n\nBattery: {_describe(battery, unit)}")
+    for role, sources in market.attrs["sources"].items():
+        print(f"{role}: {', '.join(sources)}")
+    for note in market.attrs["notes"]:
+        print(f"Note: {note}")
     if result.currency and result.currency.isupper() and currencies - {result.currency}:
         print(f"Note: A fee or the wear cost is not in {result.currency}, and was not converted.")
     print(yearly(result, float(price[1])), end="")

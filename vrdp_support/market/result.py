@@ -138,6 +138,30 @@ class Backtest:
         return pattern.format(self.currency) if self.currency else ""
 
     def __repr__(self) -> str:
+        return self._energy_to_compare() + self._table()
+
+    def _energy_to_compare(self) -> str:
+        """Return a line with a site's dates and energy, as its electricity bill states them."""
+        idle = self.schedules.get(IDLE)
+        if not self.meter or idle is None:
+            return ""
+        totals = self._totals(idle)
+        if not (totals["imported"] or totals["exported"]):
+            return ""
+        amounts = idle[["load", "generation"]]
+        measured = amounts.loc[:, amounts.any()].notna().any(axis=1)
+        times = idle.index[measured & idle["forward_price"].notna()]
+        first = times[0].tz_convert(self._zone)
+        last = (times[-1] + (self.period_hours * HOUR).round("s")).tz_convert(self._zone)
+        imported = totals["imported"] * ENERGY_UNITS["kWh"]
+        exported = totals["exported"] * ENERGY_UNITS["kWh"]
+        return (
+            f"From {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} ({self._zone}), with no "
+            f"battery: {imported:z,.3f} kWh imported and {exported:z,.3f} kWh exported.\n"
+            "Compare these with your bill before you rely on the rest.\n\n"
+        )
+
+    def _table(self) -> str:
         index, table = self.schedule.index, self.summary
         end = index[-1] + (self.period_hours * HOUR).round("s")
         money = "{:z,.0f}" if table["profit"].abs().max() >= 1000 else "{:z,.2f}"

@@ -1,13 +1,13 @@
 """Backtests on a meter's own readings, and what the command tells a householder."""
 
 import itertools
-import shlex
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from invented_exports import words_of
 from matplotlib.figure import Figure
 
 import vrdp_support as vr
@@ -137,9 +137,10 @@ def test_a_year_s_saving_needs_a_whole_year(days, kept):
 def refused(capsys, *arguments):
     assert main(["backtest", *map(str, arguments)]) == 1
     text = capsys.readouterr().err
-    return text, shlex.split(text.splitlines()[-1])
+    return text, words_of(text.splitlines()[-1])
 
 
+@pytest.mark.usefixtures("system")
 def test_the_second_try_works(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     name = "my $(meter)'s; file.csv"
@@ -171,3 +172,11 @@ def test_watts_that_were_taken_for_megawatts_stop_the_command(capsys, size):
 def test_a_misspelt_name_is_mended_in_the_command(capsys):
     text, command = refused(capsys, METERS / "night-nan.csv", "--load", "Lod (kW)", *TARIFFS)
     assert "Load (kW)" in command and "time zone" in text
+
+
+def test_a_timed_tariff_on_a_clock_with_no_summer_time_has_a_note():
+    home = HOME[["load"]][:8]
+    tariff = "0.1 EUR/kWh from 00:00, 0.3 from 06:00"
+    for zone, noted in (("UTC+01:00", True), ("Europe/Berlin", False)):
+        result = vr.backtest(home, BATTERY, import_tariff=tariff, timezone=zone)
+        assert ("has no summer time" in repr(result)) == noted

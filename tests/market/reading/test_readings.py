@@ -89,10 +89,14 @@ def test_export(names):
 
 @pytest.mark.parametrize("names", [name for name in RIGHT if " " not in name])
 def test_the_first_refusal_has_the_whole_answer(names):
-    """Only the zone and the unit are left for the user to fill in."""
+    """The user fills in the zone, the unit, and a column whose name does not show its role."""
     arguments, first, _, _, totals, _ = RIGHT[names]
     answer = refusal(path := METERS / f"{names}.csv").answer
     answer |= {key: arguments[key] for key in ("timezone", "units") if key in arguments}
+    nameless = names in ("end-stamps-with-offset", "unit-column", "irregular-total")
+    assert (answer["imported"] == ["COLUMN"]) == nameless
+    if nameless:
+        answer["imported"] = arguments.get("imported") or arguments["load"]
     market = read_market(path, **answer)
     assert market.index[0] == pd.Timestamp(f"2024-{first}Z")
     assert list(kwh(market).sum(skipna=False)) == pytest.approx(totals)
@@ -118,7 +122,7 @@ def test_the_advice_on_registers_loses_no_energy():
         answer = refusal(path, **arguments, **BRUSSELS).answer
         market = read_market(path, **(arguments | BRUSSELS | answer))
         assert kwh(market).sum().to_dict() == pytest.approx({"imported": 2, "exported": 0.4})
-    with pytest.warns(UserWarning, match="'Offtake Night' was not used"):
+    with pytest.warns(UserWarning, match="left out 'Offtake Night': 1.000 kWh"):
         read_market(path, imported="Offtake Day", **BRUSSELS)
     assert "twice" in str(refusal(path, imported=["Offtake Day", "offtake d"], **BRUSSELS))
 

@@ -55,3 +55,9 @@ def test_three_dutch_files_take_the_price_from_the_price_file(forward_price):
     assert market.shape == (35040, 5)
     assert list(market["forward_price"]) == list(hourly.repeat(4))
     assert market.attrs["timezone"] == "CET"
+
+
+def test_danish_hours_in_utc_are_starts_in_danish_time_too():
+    path = DATA / "energinet-dk1-spot-2018-2022.csv"
+    market = read_market(path, forward_price="SpotPriceEUR", timezone="Europe/Copenhagen")
+    assert market.index[-1] == pd.Timestamp("2022-03-20T23:00Z")

@@ -161,10 +161,11 @@ def test_options_as_text(tmp_path, where):
     assert (list(market["forward_price"]), market.index[0].month) == ([2, 2], 1)
 
 
-def test_messages_name_flags_on_request_and_leave_the_file_s_text_alone(tmp_path):
+def test_messages_name_flags_on_request_and_leave_the_file_s_text_alone(tmp_path, system):
     text = table("Area,price", "time=1 a,1", "time=1 a,2") + table("Area,price", "b,3", "b,4")
     with as_flags():
         assert argument("dayfirst", False) == "--no-dayfirst"
-        with pytest.raises(ValueError, match=r"--where 'Area=time=1 a'\. 'Area' is one of 'time=1"):
+        quoted = {"posix": "'Area=time=1 a'", "nt": '"Area=time=1 a"'}[system]
+        with pytest.raises(ValueError, match=rf"--where {quoted}\. 'Area' is one of 'time=1"):
             read(tmp_path, text)
     assert argument("dayfirst", False) == "dayfirst=False"

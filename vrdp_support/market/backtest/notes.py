@@ -23,9 +23,13 @@ def on_inputs(
             f"{argument('export_price')} or {argument('export_tariff')}."
         )
     if used is SITE:
-        notes += ["Bills leave out standing charges, which no battery changes.", *source.notes]
+        notes.append("Bills leave out standing charges, which no battery changes.")
+    notes += source.notes
     if history.readings and {*source.frame} & {*SITE[2:]}:
-        notes.append("The meter's readings were used, and not the load or the generation.")
+        gross = source.frame.filter(SITE[2:]).reindex(frame.index) * history.calendar.hours
+        notes.append(f"The meter's readings were used, and not {_totals(gross)}.")
+    if used is SITE:
+        notes += _on_unbilled_energy(frame, history.readings)
     unpriced = frame["forward_price"].isna()
     if unpriced.any():
         notes.append(
@@ -61,6 +65,27 @@ def on_inputs(
     if source.zone is None:
         notes.append("Daily profiles are in UTC; pass timezone to have them follow summer time.")
     return notes
+
+
+def _on_unbilled_energy(frame: pd.DataFrame, readings: bool) -> list[str]:
+    """Return a note on the energy of the periods that cannot be billed, if there is any."""
+    amounts = frame[SITE[2:]]
+    unbilled = frame["forward_price"].isna()
+    cause = "an import price"
+    if readings:
+        amounts = amounts.set_axis(["imports", "exports"], axis=1)
+    else:
+        unbilled |= frame["load"].isna()
+        cause += " or a load"
+    if not amounts[unbilled].any(axis=None):
+        return []
+    return [f"For want of {cause}, the bills leave out {_totals(amounts[unbilled])}."]
+
+
+def _totals(amounts: pd.DataFrame) -> str:
+    """Return the sums of columns of MWh, in words."""
+    kwh = amounts.sum() * ENERGY_UNITS["kWh"]
+    return " and ".join(f"{total:z,.3f} kWh of {name}" for name, total in kwh.items())
 
 
 def on_outcome(

@@ -9,26 +9,18 @@ import numpy as np
 import pandas as pd
 
 from ...common import validate
-from ...common.validate import Index
 from ...models.battery.battery import Battery
 from ...models.site import Meter
-from ..history import DAY, HOUR, RETAIL, SITE, History, Known, Source, moment
-from ..reading.arguments import argument
+from ..history import RETAIL, SITE, Known
 from ..result import ENERGY_UNITS, FORESIGHT, IDLE, MEAN, OURS, SELF, THRESHOLD, Backtest
 from .connection import Connection
 from .foresight import best_schedule
+from .inputs import check_inputs
 from .notes import on_inputs, on_outcome
 from .physics import Physics
 from .planning import FINE, Groundwork, Planner
 from .rules import Hedge, one_way, self_consumption, threshold
 from .settlement import best_cover, settle
-from .tariffs import apply_tariffs
-
-TIMINGS = ("current", "day-ahead", "tariff")
-#: The local hour from which tomorrow's prices are known. Europe's auction closes at noon.
-PUBLICATION_HOUR = 13
-LEARNING, OVERHANG = 365 * DAY, 31 * DAY
-MAX_PERIODS = 500_000
 
 #: Maps what is known to the MWh that the battery should deliver; negative to charge.
 Controller = Callable[[Known], float]
@@ -92,29 +84,33 @@ def backtest(
     progress
         Show a progress bar.
     """
-    source = Source.of(market, timezone, priced=import_tariff in (None, ""))
     for name, given, kind in (("battery", battery, Battery), ("meter", meter or Meter(), Meter)):
         if not isinstance(given, kind):
             raise ValueError(f"{name} is {validate.show(given)}; give a {kind.__name__}.")
     if unit not in list(ENERGY_UNITS):
         raise ValueError(f"unit is {validate.show(unit)}; give one of {', '.join(ENERGY_UNITS)}.")
-    if timing is None:
-        timing = "current" if {"forward_price", "export_price"} & set(source.frame) else "tariff"
-    tariffs = {"import_tariff": import_tariff, "export_tariff": export_tariff}
-    source, currency = apply_tariffs(source, market.attrs.get("currency"), **tariffs)
-    history, first = _span(source, start, end)
-    calendar, published = history.calendar, _published(source, history, timing)
+    inputs = check_inputs(
+        market,
+        battery,
+        import_tariff=import_tariff,
+        export_tariff=export_tariff,
+        start=start,
+        end=end,
+        timing=timing,
+        timezone=timezone,
+        initial_charge=initial_charge,
+        replan_hours=replan_hours,
+        states=states,
+    )
+    history = inputs.history
+    calendar = history.calendar
+    first = inputs.first
+    trading = inputs.trading
     metered, meter = bool(meter or history.columns & set(SITE[1:])), meter or Meter()
     names = SITE if metered else RETAIL if history.retailer else ["forward_price"]
     frame, facts = history.frame(names).iloc[first:], history.frame(SITE).iloc[first:]
 
     # Where a price or an amount is missing, the battery rests, and what is known is billed.
-    trading = facts.notna().all(axis=1).to_numpy()
-    if not trading.any():
-        raise ValueError(
-            f"No period from {frame.index[0]:%Y-%m-%d} to {frame.index[-1]:%Y-%m-%d} has all of "
-            f"{', '.join(n for n in SITE if n in history.columns)}; give files that overlap."
-        )
     billed = facts["forward_price"].notna() & (history.readings | facts["load"].notna())
     facts = facts.fillna({"export_price": meter.export_fee}).fillna(0)
     buy, sell, load, generation = np.where(billed, facts.to_numpy().T, 0)
@@ -124,22 +120,22 @@ def backtest(
     connection = Connection.of(site, readings=history.readings)
     power = battery.limits(calendar.hours)
     limits = power[0] * trading, power[1] * trading
-    charge = battery.min_charge if initial_charge is None else initial_charge
-    charge = validate.number("initial_charge", charge, battery.min_charge, battery.max_charge)
     physics = Physics(
-        battery, calendar.hours, *connection.span(limits), charge, min(-power[0], inflow)
+        battery,
+        calendar.hours,
+        *connection.span(limits),
+        inputs.initial_charge,
+        min(-power[0], inflow),
     )
 
-    replan = calendar.periods(validate.number("replan_hours", replan_hours, 0.25, 48))
-    states = validate.whole("states", states, 1, 51)
     model = Groundwork(
         battery,
         meter,
         calendar,
         history.columns,
-        replan,
-        states,
-        auctions=timing != "current",
+        inputs.replan,
+        inputs.states,
+        auctions=inputs.timing != "current",
         readings=history.readings,
     )
     chosen: dict[str, Controller] = {IDLE: lambda known: 0.0}
@@ -153,7 +149,7 @@ def backtest(
     runs = {name: physics.empty_run() for name in chosen}
     hedge, covers = Hedge(calendar), np.zeros((len(frame), 2))
     for i in _periods(len(frame), progress):
-        known = history.known(first + i, published[first + i])
+        known = history.known(first + i, inputs.published[first + i])
         if names is RETAIL:
             covers[i] = hedge(known)
         for name, policy in chosen.items():
@@ -184,7 +180,7 @@ def backtest(
     # The bound is on the cost, fines and all. As a profit it holds for no more breach than this.
     fines = fine * connection.flows(runs[FORESIGHT].delivered)["breach"].sum()
     ceiling = connection.flows(0.0)["bill"].sum() + fines - bound
-    notes = on_inputs(source, history, first, names, battery, meter)
+    notes = on_inputs(inputs.source, history, first, names, battery, meter)
     notes += on_outcome(schedules, ceiling, physics.floor[-1] - owed > 1e-9 * physics.top, unit)
     # What a planner can get for its last charge: an export, or else a cheap import less.
     day = np.flatnonzero(trading)[-calendar.slots :]
@@ -192,8 +188,8 @@ def backtest(
         site.import_price[day].min() if meter.export_limit == 0 else site.export_price[day].mean()
     )
     worth = battery.discharge_efficiency * max(worth - battery.wear_cost, 0.0)
-    about = meter if metered else None, currency, unit, calendar.zone, worth
-    return Backtest(battery, timing, calendar.hours, schedules, tuple(notes), *about)
+    about = meter if metered else None, inputs.currency, unit, calendar.zone, worth
+    return Backtest(battery, inputs.timing, calendar.hours, schedules, tuple(notes), *about)
 
 
 def _periods(count: int, progress: bool) -> Iterable[int]:
@@ -206,54 +202,6 @@ def _periods(count: int, progress: bool) -> Iterable[int]:
         return range(count)
 
     return tqdm(range(count), "Backtest", unit=" periods", leave=False)
-
-
-def _span(source: Source, start: Any, end: Any) -> tuple[History, int]:
-    """Return the history from the first period to learn from, and the place of `start` in it."""
-    step = source.step
-    if not HOUR / 12 <= step <= 6 * HOUR:
-        remedy = "resample it, as market.resample('15min').mean() does"
-        if step > HOUR:
-            remedy = "give hourly prices; for a store that trades by the day, see the chapter gas"
-        raise ValueError(
-            f"market has periods of {step / HOUR * 60:g} minutes; a backtest needs from 5 minutes "
-            f"to 6 hours, so {remedy}."
-        )
-    begin = source.start if start is None else moment("start", start, source.start, step)
-    stop = source.end if end is None else moment("end", end, source.start, step)
-    asked = f"start is {begin:%Y-%m-%d %H:%M} and end is {stop:%Y-%m-%d %H:%M}"
-    covered = f"the market runs from {source.start:%Y-%m-%d %H:%M} to {source.end:%Y-%m-%d %H:%M}"
-    if begin >= stop or begin < source.start - OVERHANG or stop > source.end + OVERHANG:
-        raise ValueError(f"{asked}, and {covered} UTC; choose a span within it, start before end.")
-    if (stop - begin) // step > MAX_PERIODS:
-        raise ValueError(
-            f"{asked}, past the limit of {MAX_PERIODS:,} periods; take a shorter span."
-        )
-    earliest = min(begin, max(source.start, begin - LEARNING))
-    history, first = source.history(earliest, stop), (begin - earliest) // step
-    if np.isnan(history.forward_price[first:]).all():
-        raise ValueError(f"{asked}, with no forward_price between them; {covered} UTC.")
-    return history, first
-
-
-def _published(source: Source, history: History, timing: str) -> Index:
-    """Return, for each period, how many forward prices are known when it is decided."""
-    calendar = history.calendar
-    if timing not in TIMINGS:
-        raise ValueError(
-            f"timing is {validate.show(timing)}; {validate.suggestion(timing, TIMINGS)}"
-        )
-    if timing == "current":
-        return np.arange(len(calendar.index)) + 1
-    if timing == "tariff":
-        return np.full(len(calendar.index), len(calendar.index))
-    if source.zone is None:
-        raise ValueError(
-            "timing 'day-ahead' needs the auction's local time, which the market does not state; "
-            f"pass it, as in {argument('timezone', 'Europe/Berlin')}."
-        )
-    afternoon = calendar.slot * calendar.step >= PUBLICATION_HOUR * HOUR
-    return np.searchsorted(calendar.day, calendar.day + afternoon, side="right")
 
 
 def _checked(policies: Any, taken: list[str]) -> dict[str, Controller]:

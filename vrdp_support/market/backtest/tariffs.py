@@ -1,5 +1,6 @@
 """Fixed and time-of-use tariffs, written as text, in place of a column of prices."""
 
+import datetime as dt
 import re
 from dataclasses import replace
 from typing import Any
@@ -36,6 +37,12 @@ def apply_tariffs(source: Source, currency: str | None, **given: Any) -> tuple[S
                 f"{argument(key, tariff)} needs the local time, which the market does not state; "
                 f"pass it, as in {argument('timezone', 'Europe/London')}."
             )
+        if np.ptp(rates) and isinstance(source.zone, dt.timezone) and source.zone != dt.UTC:
+            note = (
+                f"The tariff follows the clock {source.zone}, which has no summer time; if yours "
+                f"has, name its zone, as in {argument('timezone', 'Europe/Berlin')}."
+            )
+            source = replace(source, notes=tuple(dict.fromkeys((*source.notes, note))))
         # A sign that several currencies share, such as $, agrees with any of them.
         names = {name for name in (currency, *named) if name}
         codes = set(filter(str.isupper, names))

@@ -24,10 +24,23 @@ class Hints:
     decimal: str | None
     units: Mapping[str, str]
     scope: str = ""  # what to put before a value of `stamps`, so that it is for this file alone
+    meter: bool = False  # whether a site's amounts are read from the table
+
+
+@dataclass(frozen=True)
+class Purpose:
+    """What the caller knows beyond the files and the arguments."""
+
+    home: bool = False  # whether something shows that the battery is a home's
+    tariff: bool = False  # whether a tariff stands in for the column of prices
+
+
+class Blank(str):
+    """A value that only the user knows. Its last word in capitals is to be filled in."""
 
 
 class Question(ValueError):
-    """A refusal that arguments settle. `answer` has them, in capitals what only the user knows.
+    """A refusal that arguments settle. `answer` has them, with a `Blank` for what is unknown.
 
     `trial` stands in for the answer, so that reading can go on and find what else is needed.
     """
@@ -39,6 +52,25 @@ class Question(ValueError):
     def __init__(self, text: str, trial: Mapping[str, Any] | None = None, **answer: Any) -> None:
         super().__init__(text)
         self.answer, self.trial = answer, trial or answer
+
+
+class Unassigned(Question):
+    """A refusal that the right choice of a site's amounts settles. `role` has the wrong ones."""
+
+    def __init__(self, text: str, role: str | None = None) -> None:
+        super().__init__(text)
+        self.role = role
+
+
+def blanks_in(value: object) -> list[str]:
+    """The words to fill in, anywhere in an argument or a mapping of arguments."""
+    if isinstance(value, Blank):
+        return re.findall("[A-Z]+", value)[-1:]
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, list):
+        return sorted({word for part in value for word in blanks_in(part)})
+    return []
 
 
 def answered(options: Mapping[str, Any], answer: Mapping[str, Any]) -> dict[str, Any]:

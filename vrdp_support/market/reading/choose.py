@@ -2,18 +2,19 @@
 
 import difflib
 import re
-from collections.abc import Container
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
-from .arguments import Question, argument
+from .arguments import Blank, Purpose, Question, Unassigned, argument
 from .columns import AMOUNTS, listing, match_name, not_found
 from .dates import plain_name
 from .files import blame
 from .numbers import is_number
-from .registers import EXPORT, amount_columns, labels, suggest, value_columns, widen
+from .registers import energy_columns, labels, series_keys, stated_unit, value_columns, widen
+from .roles import EXPORT, role_of
 from .table import Table
 from .units import CURRENCY, PER, PRICE_WORD, has_unit, says_price
 
@@ -22,7 +23,7 @@ PRICES = ("forward_price", "surplus_price", "shortage_price")
 SITE = ("export_price", *AMOUNTS)
 COLUMNS = (*PRICES, "demand_forecast", "demand_actual", *SITE)
 _NO_PRICE = re.compile(
-    r"volum|demand|load|consum|last\b|verbrauch|generat|product|wind|solar|quantit|temperat|usage"
+    r"volum|demand|load|consum|last\b|verbr[au]|generat|product|wind|solar|quantit|temperat|usage"
     r"|\b(id|ptid|nr|nbr|index|version|sequence|year|month|week|day|column 1|state|reading)$"
 )
 _METERED = re.compile(r"(?<![a-z])(k ?wh?|wh)(?![a-z])|\(w\)|\b(unite?|uom)\W+w\b", re.I)
@@ -49,12 +50,21 @@ def with_registers(
         replace(table, cells=table.cells.drop(columns=list(set(some.values()))))
         for table, some in zip(tables, texts, strict=True)
     ]
-    asked = [(role, name) for role, name in asked if not _find(numeric, role, name)]
+    registers: set[str] = set()
+    for table, some in zip(tables, texts, strict=True):
+        key = series_keys(table, time).register
+        registers |= {label for label in some if some[label] == key and label not in table.cells}
+    # A register's whole label beats the beginning of a column's name.
+    asked = [
+        (role, name)
+        for role, name in asked
+        if name in registers or not find_column(numeric, role, name)
+    ]
     indexes = [
         replace(t, cells=pd.DataFrame(columns=list(some)))
         for t, some in zip(tables, texts, strict=True)
     ]
-    found, result = [_find(indexes, role, name) for role, name in asked], list(tables)
+    found, result = [find_column(indexes, role, name) for role, name in asked], list(tables)
     for i, table in enumerate(tables):
         if wanted := list(dict.fromkeys(where[i] for where in found if i in where)):
             key = texts[i][wanted[0]]
@@ -63,9 +73,9 @@ def with_registers(
 
 
 def choose_columns(
-    tables: list[Table], names: dict[str, list[str]], time: str | None, wary: bool
+    tables: list[Table], names: dict[str, list[str]], time: str | None, purpose: Purpose, wary: bool
 ) -> list[Pick]:
-    """The columns to read. If `wary`, a column that merely stands alone is not the price."""
+    """The columns to read. If `wary`, a column of whole numbers is no price for standing alone."""
     chosen: list[Pick] = []
     every = [name for table in tables for name in table.cells]
     if time and not any(match_name(time, [name], "time") for name in every):
@@ -74,48 +84,93 @@ def choose_columns(
         if role not in names and role not in SITE:
             chosen += [Pick(i, role, 0, name) for i, name in _bearing(tables, role).items()]
         for term, wanted in enumerate(names.get(role, ())):
-            if not (found := _find(tables, role, wanted)):
-                what = f"{argument(role, wanted)} is no column of {listing(t.name for t in tables)}"
-                registers = [label for t in tables for label in labels(t) if role in AMOUNTS]
-                what = str(not_found(what, wanted, every + registers))
-                near = difflib.get_close_matches(wanted, (every + registers)[:5000], 1)
-                mended = [*names[role][:term], *(near or ["COLUMN"]), *names[role][term + 1 :]]
-                raise Question(what, None, **{role: mended if role in AMOUNTS else mended[0]})
+            if not (found := find_column(tables, role, wanted)):
+                raise _no_such_column(tables, role, wanted)
             if any(c.role == role and found.get(c.place) == c.column for c in chosen):
                 raise ValueError(f"{argument(role, names[role])} names a column twice; drop one")
             chosen += [Pick(i, role, term, name) for i, name in found.items()]
     priced = any(choice.role == "forward_price" for choice in chosen)
-    for path in dict.fromkeys(table.path for table in tables):
+    paths = list(dict.fromkeys(table.path for table in tables))
+    for path in paths:
         mine = {i: table for i, table in enumerate(tables) if table.path == path}
         taken = [choice for choice in chosen if choice.place in mine]
-        price = {} if priced else _only_price(mine, taken, time, _likely_role(names) * wary)
+        price = {} if priced else _only_price(mine, taken, time, purpose, wary)
         chosen += [Pick(i, "forward_price", 0, name) for i, name in price.items()]
         if not (taken or price):
-            raise _unnamed(list(mine.values()), names)
+            needs_price = len(paths) > 1 and not (priced or purpose.tariff)
+            raise _unnamed(list(mine.values()), time, needs_price)
     return chosen
 
 
-def _unnamed(tables: list[Table], names: dict[str, list[str]]) -> ValueError:
-    """The refusal of a file that gives nothing, with what its names suggest."""
-    what = f"{tables[0].path.name}: has no column that was named, and no evident price"
-    amounts = list(dict.fromkeys(name for table in tables for name in amount_columns(table)))
-    role = _likely_role(names)
-    likely = suggest(tables) or ({role: amounts} if len(amounts) == 1 else {})
-    if likely and not likely.keys() & names.keys():
-        listed = " ".join(argument(role, some) for role, some in likely.items())
-        text = f"{what} among {listing(amounts)}; if it is a site's file, pass {listed}"
-        return Question(text, None, **likely)
-    what += (
-        f"; name one of {listing(name for table in tables for name in table.cells)} as one of "
-        f"{', '.join(COLUMNS)}, or leave the file out"
-    )
-    if role in names or not amounts:
-        return ValueError(what)
-    return Question(what, {role: amounts[0]}, **{role: "COLUMN"})
+def _no_such_column(tables: list[Table], role: str, wanted: str) -> Question:
+    what = f"{argument(role, wanted)} is no column of {listing(t.name for t in tables)}"
+    choices = [name for table in tables for name in table.cells]
+    if role in AMOUNTS:
+        choices += [label for table in tables for label in labels(table)]
+        return Unassigned(str(not_found(what, wanted, choices)), role)
+    near = difflib.get_close_matches(wanted, choices[:5000], 1)
+    mended = near[0] if near else Blank("COLUMN")
+    return Question(str(not_found(what, wanted, choices)), None, **{role: mended})
 
 
-def _likely_role(named: Container[str]) -> str:
-    return "generation" if "load" in named else "exported" if "imported" in named else "imported"
+def _unnamed(tables: list[Table], time: str | None, needs_price: bool) -> ValueError:
+    """The refusal of a file that gives nothing."""
+    file = tables[0].path.name
+    what = f"{file}: has no column that was named, and no evident price"
+    amounts = [name for table in tables for name in energy_columns(table, time)]
+    if not amounts:
+        return ValueError(
+            f"{what}; name one of {listing(name for table in tables for name in table.cells)} as "
+            f"one of {', '.join(COLUMNS)}, or leave the file out"
+        )
+    what += f" among {listing(amounts)}"
+    if needs_price and all(_is_like_prices(table, time) for table in tables):
+        return Question(
+            f"{what}; name its prices with {argument('forward_price')}, or its energy with one "
+            f"of {', '.join(map(argument, AMOUNTS))}",
+            {"forward_price": f"{file}:{amounts[0]}"},
+            forward_price=Blank("COLUMN"),
+        )
+    return Unassigned(what)
+
+
+def _is_like_prices(table: Table, time: str | None) -> bool:
+    """Whether nothing speaks of energy: no name, no unit, no whole watts and no idle hours."""
+    if role_of(table.path.stem):
+        return False
+    for name in value_columns(table, time):
+        if role_of(name) or stated_unit(table, name) or table.holds(name, str.isdigit):
+            return False
+        zeros = [cell for cell in table.sample(name) if not cell.strip("0.,")]
+        if len(zeros) > len(table.sample(name)) / 10:
+            return False
+    return True
+
+
+def price_files(tables: list[Table], names: dict[str, list[str]], time: str | None) -> set[Path]:
+    """The files that hold prices, or that give a column other than a site's amount."""
+    files = {
+        tables[place].path
+        for role in names.keys() - set(AMOUNTS)
+        for place in find_column(tables, role, names[role][0])
+    }
+    for table in tables:
+        if any(_says_unit_price(name) for name in value_columns(table, time)):
+            files.add(table.path)
+    if len({table.path for table in tables} - files) > 1 and not files:
+        files = {table.path for table in tables if _is_like_prices(table, time)}
+    return files
+
+
+def _says_unit_price(label: str) -> bool:
+    return bool(PRICE_WORD.search(plain_name(label)) or PER.search(label))
+
+
+def is_metered(table: Table, name: str) -> bool:
+    """Whether a column is evidently a site's: by its small unit, or else by its name."""
+    if unit := stated_unit(table, name):
+        return bool(_METERED.search(unit)) and not _says_unit_price(unit)
+    return role_of(name) is not None
 
 
 def is_energy(table: Table, name: str) -> bool:
@@ -147,54 +202,62 @@ def _bearing(tables: list[Table], role: str) -> dict[int, str]:
 
 
 def _only_price(
-    tables: dict[int, Table], taken: list[Pick], time: str | None, rival: str
+    tables: dict[int, Table], taken: list[Pick], time: str | None, purpose: Purpose, wary: bool
 ) -> dict[int, str]:
-    """The only price column of one file's tables, if there is one and no price was named.
-
-    A column that merely stands alone is asked about, if it could have a `rival` role.
-    """
+    """The only price column of one file's tables, if there is one and no price was named."""
     if any(choice.role in PRICES for choice in taken):
+        return {}
+    amounts = {name: table for table in tables.values() for name in energy_columns(table, time)}
+    if purpose.tariff and amounts:
         return {}
     used = [choice.column for choice in taken]
     numeric = {n: is_energy(t, n) for t in tables.values() for n in value_columns(t, time)}
     others = [name for name, energy in numeric.items() if not (energy or name in used)]
     prices = _possible_prices(others, alone=not (taken or any(numeric.values())))
-    file, silent = next(iter(tables.values())).path.name, not any(map(says_price, prices))
-    if not prices or (silent and len(prices) > 1 and suggest(list(tables.values()))):
+    if not prices:
         return {}
-    if (
-        len(prices) == 1
-        and silent
-        and rival
-        and all(  # as watts are, and prices seldom
-            table.holds(prices[0], str.isdigit)
-            for table in tables.values()
-            if prices[0] in table.cells
-        )
-    ):
-        raise Question(
-            f"{file}: {prices[0]!r} does not say what it holds; pass it as "
-            f"{argument(rival)} or another amount, or else as {argument('forward_price')}",
-            None,
-            **{rival: prices[0]},
-        )
+    if not any(_is_stated_price(table, name) for table in tables.values() for name in prices):
+        named_as_energy = any(map(role_of, prices)) and len(prices) > 1
+        has_registers = any(_has_roles(table) for table in tables.values())
+        # Watts are often whole numbers, and prices seldom.
+        whole = all(table.holds(name, str.isdigit) for name, table in amounts.items())
+        like_watts = wary and whole and len(prices) == 1
+        if purpose.home or named_as_energy or has_registers or like_watts:
+            return {}
     if len(prices) == 1:
         return {i: prices[0] for i, table in tables.items() if prices[0] in table.cells}
-    if not taken:
-        raise Question(
-            f"{file}: any of {listing(prices)} could be the price; name it with "
-            f"{argument('forward_price')}, or another column with its own argument",
-            {"forward_price": prices[0]},
-            forward_price="COLUMN",
-        )
-    return {}
+    if taken:
+        return {}
+    file = next(iter(tables.values())).path.name
+    raise Question(
+        f"{file}: any of {listing(prices)} could be the price; name it with "
+        f"{argument('forward_price')}, or another column with its own argument",
+        {"forward_price": prices[0]},
+        forward_price=Blank("COLUMN"),
+    )
 
 
-def _find(tables: list[Table], role: str, wanted: str) -> dict[int, str]:
+def _is_stated_price(table: Table, name: str) -> bool:
+    """Whether a column has the name or the unit of a price."""
+    if name not in table.cells:
+        return False
+    if says_price(name) or any(map(says_price, table.units(name).unique())):
+        return True
+    return bool(PER.search(table.title)) and not role_of(name)
+
+
+def _has_roles(table: Table) -> bool:
+    """Whether the rows are marked as imports, exports or the like."""
+    key = series_keys(table).register
+    return key is not None and any(map(role_of, table.cells[key].unique()))
+
+
+def find_column(tables: list[Table], role: str, wanted: str) -> dict[int, str]:
     """The column that a name means in each table that has it. A whole name beats a prefix."""
-    part, _, rest = wanted.partition(":")
-    for label, name in [("", wanted), (part, rest)][: 1 + bool(rest)]:
-        among = {i: t for i, t in enumerate(tables) if label.casefold() in t.name.casefold()}
+    readings = [("", wanted)]
+    readings += [(wanted[: m.start()], wanted[m.end() :]) for m in re.finditer(":(?=.)", wanted)]
+    for label, name in readings:
+        among = _tables_named(tables, label)
         found: dict[int, str] = {}
         for path in dict.fromkeys(table.path for table in among.values()):
             mine = {i: table for i, table in among.items() if table.path == path}
@@ -204,6 +267,12 @@ def _find(tables: list[Table], role: str, wanted: str) -> dict[int, str]:
         if found:
             return {i: c for i, c in found.items() if c.casefold() == name.casefold()} or found
     return {}
+
+
+def _tables_named(tables: list[Table], label: str) -> dict[int, Table]:
+    """The tables with this name or path, or else those whose names contain it."""
+    exact = {i: t for i, t in enumerate(tables) if label in (t.name, str(t.path))}
+    return exact or {i: t for i, t in enumerate(tables) if label.casefold() in t.name.casefold()}
 
 
 def _possible_prices(names: list[str], alone: bool) -> list[str]:
@@ -225,9 +294,9 @@ def _possible_prices(names: list[str], alone: bool) -> list[str]:
 
 
 def passed_over(tables: list[Table], chosen: list[Pick]) -> list[str]:
-    """Notes on a price of exports, and on a meter's registers, that were not used."""
+    """Notes on a price of exports that was not used."""
     roles, used = {c.role for c in chosen}, {c.column for c in chosen}
-    notes = [
+    return [
         f"{table.name}: {name!r} looks like an export price, and was not used, so selling earns "
         f"what buying costs; to use it, pass {argument('export_price', name)}"
         for table in (tables if "forward_price" in roles and "export_price" not in roles else ())
@@ -237,10 +306,3 @@ def passed_over(tables: list[Table], chosen: list[Pick]) -> list[str]:
         and (PRICE_WORD.search(said) or PER.search(name) or re.search(r"\brate|tarif", said))
         and table.holds(name, is_number)
     ]
-    likely = suggest(tables) if roles & {"imported", "exported"} else {}
-    for role in ("imported", "exported"):
-        if left := [name for name in likely.get(role, ()) if name not in used]:
-            notes.append(
-                f"{listing(left)} was not used; if it is energy {role}, add it to {argument(role)}"
-            )
-    return notes

@@ -149,7 +149,10 @@ def spacing(times: pd.Series, at_end: bool) -> np.ndarray:
         raise ValueError("has only one time, so its interval has no length; export a longer span")
     gaps = pd.Series(np.diff(stamps))
     run = gaps.groupby((gaps != gaps.shift()).cumsum()).transform("size")
-    steady = gaps.where((run >= 12) & (gaps <= HOUR))
+    lasting = (run >= 12) & (gaps <= HOUR)
+    # A shorter spacing cannot be a gap, so a few rows are enough to show it.
+    lasting |= (run >= 3) & (gaps < gaps[lasting].min())
+    steady = gaps.where(lasting)
     steps = steady.ffill().bfill().fillna(gaps.min())
     steps = steps.where(gaps % steps == 0, steady.bfill().fillna(steps))
     if (odd := (gaps % steps != 0) | (steps % 60 != 0)).any():

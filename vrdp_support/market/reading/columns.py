@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from .arguments import Question, argument
+from .arguments import Blank, Question, Unassigned, argument
 from .dates import plain_name, plain_text
 from .table import Table
 
@@ -35,14 +35,13 @@ def match_name(wanted: str, names: Iterable[str], key: str) -> str | None:
         found = [name for name in names if plain_name(name).replace(" ", "") == letters]
         found = found or [name for name in names if plain_name(name).startswith(plain_name(wanted))]
     if len(found) > 1:
-        fits = f"{argument(key, wanted)} fits {listing(found)}; pass one of them"
+        fits = f"{argument(key, wanted)} fits {listing(found)}"
         if key in AMOUNTS:
-            raise Question(
-                f"{fits}, or add them up with {argument(key, found)}", None, **{key: found}
-            )
+            raise Unassigned(fits, key)
+        fits += "; pass one of them"
         if key == "where":
             raise ValueError(fits)
-        raise Question(fits, {key: found[0]}, **{key: "COLUMN"})
+        raise Question(fits, {key: found[0]}, **{key: Blank("COLUMN")})
     return found[0] if found else None
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .arguments import Question, argument
+from .arguments import Blank, Question, argument
 
 HOUR, DAY = 3600, 86400
 
@@ -170,7 +170,7 @@ def _date_order(cells: list[str], dayfirst: bool | None) -> bool | None:
         f"pass {argument('dayfirst', True)} for "
         f"day/month/year or {argument('dayfirst', False)} for month/day/year",
         {"dayfirst": True},
-        dayfirst="ORDER",
+        dayfirst=Blank("ORDER"),
     )
 
 

@@ -1,17 +1,16 @@
 """Putting columns from several files, at several resolutions, on one regular index."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .arguments import Question, argument
+from .arguments import Blank, Question, Unassigned, argument
 from .clock import as_index, show
 from .columns import AMOUNTS, listing
 from .dates import DAY, HOUR, plain_name
 from .numbers import is_number
-from .registers import suggest
+from .registers import series_keys
 from .sums import take_turns
 from .table import Table
 from .units import Unit
@@ -33,6 +32,7 @@ class Piece:
     zone: str | None
     unit: Unit
     term: int  # its place among the columns that are added up
+    running: bool = False  # whether its values are the differences of a running total
 
     @property
     def source(self) -> str:
@@ -81,6 +81,8 @@ def join(
             busy = {piece.table.path for piece in pieces if piece.role != role}
             own = [i for i, piece in enumerate(mine) if piece.table.path not in busy]
             if not own or _merge([spread[i] for i in own])[1] is not None:
+                if role in AMOUNTS:
+                    raise Unassigned(f"{role}: {disagreement}", role)
                 raise ValueError(
                     f"{role}: {disagreement}; check their clocks and units, or name the one "
                     f"to trust, as in {argument(role, mine[0].source)}"
@@ -162,27 +164,15 @@ def _contradiction(piece: Piece, rows: np.ndarray, time: float) -> ValueError:
         return ValueError(f"{fault}; check the timezone, and whether they are of one series")
     choices = "; ".join(f"{key!r} is one of {listing(piece.labels[key])}" for key in keys[:8])
     example = {keys[0]: labels[keys[0]].iloc[0]}
-    if (
-        piece.role in AMOUNTS
-        and (likely := suggest([piece.table]))
-        and any(name in set(piece.labels[keys[0]]) for names in likely.values() for name in names)
-    ):
-        listed = " ".join(argument(role, names) for role, names in likely.items())
-        answer: dict[str, Any] = {piece.role: None} | likely
-        return Question(
-            f"{fault}; name the registers in place of the column, as in {listed}. {choices}",
-            **answer,
-        )
-    adding = "name all that are to be added up in place of the column, or " * (
-        piece.role in AMOUNTS
-    )
+    if piece.role in AMOUNTS and any(series_keys(piece.table)):
+        return Unassigned(fault, piece.role)
     advice = (
         f"{fault}; if they are parts of that interval, pass the column that numbers them as "
-        f"{argument('time')}; if of different series, {adding}pick one, as in "
+        f"{argument('time')}; if of different series, pick one, as in "
         f"{argument('where', example)}. {choices}"
     )
     return (
-        Question(advice, {"where": example}, where={keys[0]: "VALUE"})
+        Question(advice, {"where": example}, where={keys[0]: Blank("VALUE")})
         if text
         else ValueError(advice)
     )

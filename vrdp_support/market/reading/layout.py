@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from .arguments import Question, argument
+from .arguments import Blank, Question, argument
 from .columns import listing, match_name
 from .dates import (
     DAY,
@@ -159,7 +159,7 @@ def delivery_time(table: Table, names: list[str]) -> str:
             f"any of {listing(rivals)} could be the time of delivery; "
             f"pass one, as in {argument('time', best)}",
             {"time": best},
-            time="COLUMN",
+            time=Blank("COLUMN"),
         )
     return best
 
@@ -176,7 +176,7 @@ def delivery_days(table: Table, layout: Layout, chosen: str | None, notes: list[
                 f"any of {listing(names)} could be the day of delivery; "
                 f"pass one, as in {argument('time', name)}",
                 {"time": name},
-                time="COLUMN",
+                time=Blank("COLUMN"),
             )
         return cells[name].where(cells[name] != "").ffill().fillna("")  # merged cells
     if {"year", "month", "day"} <= layout.counters.keys():

@@ -1,5 +1,6 @@
 """Australia's NEM12: a record 200 heads a channel, and each record 300 below it holds a day."""
 
+import datetime as dt
 from itertools import islice, pairwise
 
 import numpy as np
@@ -7,6 +8,10 @@ import pandas as pd
 
 from .files import Sheet
 from .table import Table
+from .zones import find_zone
+
+_INTERVALS_IN_A_DAY = {minutes: 1440 // minutes for minutes in (5, 10, 15, 30, 60)}
+_WESTERN_OFFSETS = (dt.timedelta(hours=8), dt.timedelta(hours=8, minutes=45))
 
 
 def is_nem12(sheet: Sheet) -> bool:
@@ -20,7 +25,7 @@ def nem12_tables(sheet: Sheet, timezone: str | None) -> list[Table]:
     for line, row in sheet.rows.items():
         try:
             if row[0] == "200":
-                count = {"5": 288, "10": 144, "15": 96, "30": 48, "60": 24}[row[8]]
+                count = _INTERVALS_IN_A_DAY[int(row[8])]
                 days = channels.setdefault((row[1], row[4], row[7], count), {})
             elif row[0] == "300":  # a day that comes again has been revised
                 quality = row[2 + count][0]
@@ -31,7 +36,8 @@ def nem12_tables(sheet: Sheet, timezone: str | None) -> list[Table]:
                 values[int(row[1]) - 1 : int(row[2])] = ""
         except (LookupError, ValueError):
             raise ValueError(f"line {line} is no whole NEM12 record; export it again") from None
-    tables, offset = [], "+08:00" if timezone == "Australia/Perth" else "+10:00"
+    tables = []
+    offset = _market_offset(timezone)
     for (meter, channel, unit, count), days in filter(lambda item: item[1], channels.items()):
         clock = [f"{minute // 60:02}:{minute % 60:02}" for minute in range(0, 1441, 1440 // count)]
         lines, amounts = zip(*days.values(), strict=True)
@@ -39,5 +45,13 @@ def nem12_tables(sheet: Sheet, timezone: str | None) -> list[Table]:
         cells["time"] = [f"{clock[i]} - {clock[i + 1]}" for i in range(count)] * len(days)
         cells[channel] = np.concatenate(amounts)
         frame = pd.DataFrame(cells, np.repeat(lines, count), dtype=object)
-        tables.append(Table(sheet.path, f"{sheet.name}[{meter}]", frame, [], "."))
+        name = f"{sheet.name}[{meter}]"
+        tables.append(Table(sheet.path, name, frame, [], ".", local_clock=False))
     return tables
+
+
+def _market_offset(timezone: str | None) -> str:
+    """Western Australia has a market of its own. All the others keep the clock of Brisbane."""
+    if timezone and find_zone(timezone).utcoffset(dt.datetime(2020, 7, 1)) in _WESTERN_OFFSETS:
+        return "+08:00"
+    return "+10:00"

@@ -7,7 +7,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from .arguments import Question, argument
+from .arguments import Blank, Question, argument
 
 _MISSING = re.compile(
     r"|[-–—.?]+|#?n[/.]?[aed]\.?|nan|null|none|<na>|#[a-z/0]+[!?]?|missing|unavailable|unknown",
@@ -71,7 +71,7 @@ def parse_numbers(column: pd.Series, usual: str | None) -> np.ndarray:
         if not mark and ("." in plain[cell] or "," in plain[cell]):
             options = " or ".join(argument("decimal", mark) for mark in ".,")
             doubt = fault(cell, f"may have decimals or thousands; pass {options}")
-            raise Question(str(doubt), {"decimal": "."}, decimal="MARK")
+            raise Question(str(doubt), {"decimal": "."}, decimal=Blank("MARK"))
     grouping = re.compile(r"[.\s'’]" if mark == "," else r"[,\s'’]")
     values = {cell: float(grouping.sub("", text).replace(",", ".")) for cell, text in plain.items()}
     return column.map(values).to_numpy(dtype=float)

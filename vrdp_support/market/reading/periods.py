@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from .arguments import Hints, Question, argument
+from .arguments import Blank, Hints, Question, argument
 from .clock import readings, spacing
 from .dates import DAY, HOUR, parse_cells, plain_name
 from .layout import COUNT, marks_end, marks_start
@@ -72,7 +72,7 @@ def _first_hour(name: str, number: np.ndarray, short_day: bool, hints: Hints) ->
     raise Question(
         f"{name!r} may count the day's first hour as 0 or as 1; pass {start} for 0 or {end} for 1",
         {"stamps": hints.scope + "start"},
-        stamps=hints.scope + "WHICH",
+        stamps=Blank(hints.scope + "WHICH"),
     )
 
 

@@ -5,19 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arguments import Hints, Question, argument
+from .arguments import Blank, Hints, Question, Unassigned, argument
 from .choose import Pick, is_energy
 from .columns import AMOUNTS, listing
 from .dates import HOUR, is_time, plain_name
 from .join import Piece
 from .layout import drop_summaries, find_layout
 from .numbers import parse_numbers
+from .roles import is_reactive
 from .stamps import intervals, order_of_rows
 from .table import Table
 from .totals import differences, looks_running
-from .units import Unit, find_currency, find_unit, parse_unit
+from .units import Unit, find_currency, find_unit, has_unit, parse_unit
 
 _SERIES = re.compile(r"^(price ?|bidding ?)?(area|zone)$|^(region|node|country|location|currency)")
+_OUTWARD = {"exported": "exports", "generation": "generation"}
 
 
 def split_kind(role: str, unit: str) -> tuple[str, bool | None]:
@@ -29,10 +31,13 @@ def split_kind(role: str, unit: str) -> tuple[str, bool | None]:
 def read_pieces(table: Table, chosen: list[Pick], hints: Hints, notes: list[str]) -> list[Piece]:
     """A piece for each choice."""
     wanted = list(dict.fromkeys(choice.column for choice in chosen))
+    hints = replace(hints, meter=any(choice.role in AMOUNTS for choice in chosen))
     layout = find_layout(replace(table, cells=table.cells.drop(columns=wanted)), hints.time)
     for _, role, _, name in chosen:
         if table.holds(name, is_time):
             raise ValueError(f"{argument(role, name)} tells the time; name a column of values")
+        if role in AMOUNTS:
+            _refuse_reactive(table, role, name)
     table = drop_summaries(table, layout, wanted, notes)
     values = {
         name: parse_numbers(table.cells[name], hints.decimal or table.decimal) for name in wanted
@@ -74,11 +79,23 @@ def read_pieces(table: Table, chosen: list[Pick], hints: Hints, notes: list[str]
             notes.append(f"{name!r} was converted from {unit.name} to {_target(role)}")
         if role in AMOUNTS and np.isnan(converted).all():
             notes.append(f"{name!r} has no values")
-        if role == "exported" and (converted < 0).any() and not (converted > 0).any():
-            notes.append(f"{name!r} counts exports with a minus sign, which was dropped")
+        if role in _OUTWARD and (converted < 0).any() and not (converted > 0).any():
+            notes.append(f"{name!r} counts {_OUTWARD[role]} with a minus sign, which was dropped")
             converted = np.abs(converted)
-        pieces.append(Piece(role, table, name, start, length, converted, labels, zone, unit, term))
+        piece = Piece(role, table, name, start, length, converted, labels, zone, unit, term)
+        pieces.append(replace(piece, running=choice in running))
     return pieces
+
+
+def _refuse_reactive(table: Table, role: str, name: str) -> None:
+    if has_unit(name):
+        return
+    units = table.units(name)[table.cells[name] != ""].unique()
+    for label in (*units, name):
+        if is_reactive(label) and not has_unit(label):
+            raise Unassigned(
+                f"{name!r} is reactive energy ({label}), which a battery does not store", role
+            )
 
 
 def _running(
@@ -98,7 +115,7 @@ def _running(
         doubt = f"{name!r} rises like a running total; pass {choices}"
         if kind and not unit.name:
             raise Question(
-                f"{doubt}, with its true unit", {"units": total}, units={role: "UNIT total"}
+                f"{doubt}, with its true unit", {"units": total}, units={role: Blank("UNIT total")}
             )
         if unit.name and (kind or beside):
             running.append(choice)
@@ -126,7 +143,7 @@ def _conversion(
 
     def ask(why: str) -> Question:
         trial = {role: "EUR/MWh" if price else "kWh"}
-        return Question(f"{why}; {remedy}", {"units": trial}, units={role: "UNIT"})
+        return Question(f"{why}; {remedy}", {"units": trial}, units={role: Blank("UNIT")})
 
     if not given and all(re.fullmatch(r"column \d+", key) for key in table.cells):
         raise ask(f"has no header to say what {name!r} holds")

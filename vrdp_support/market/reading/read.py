@@ -9,13 +9,27 @@ from typing import Any
 
 import pandas as pd
 
-from .arguments import Hints, Question, answered, argument, parse_choice, parse_pairs, together
-from .choose import COLUMNS, choose_columns, passed_over, with_registers
+from . import audit
+from .arguments import (
+    Blank,
+    Hints,
+    Purpose,
+    Question,
+    Unassigned,
+    answered,
+    argument,
+    blanks_in,
+    parse_choice,
+    parse_pairs,
+    together,
+)
+from .choose import COLUMNS, Pick, choose_columns, passed_over, with_registers
 from .columns import AMOUNTS, not_found, pick_rows
 from .files import blame, read_sheets
-from .join import describe_gaps, join
+from .join import Piece, describe_gaps, join
 from .nem12 import is_nem12, nem12_tables
 from .pieces import read_pieces, split_kind
+from .proposal import propose
 from .sums import fill_nights
 from .table import Table, find_tables, unfold
 from .units import parse_unit
@@ -103,44 +117,79 @@ def read_market(
     options: dict[str, Any] = dict(zip(COLUMNS, (*given, imported, exported), strict=True))
     options |= {
         "time": time,
-        "where": parse_pairs("where", where, {"Area": "DK1"}),
-        "timezone": str(timezone) if timezone else None,
-        "dayfirst": parse_choice("dayfirst", dayfirst, (True, False)),
+        "where": where,
+        "timezone": timezone,
+        "dayfirst": dayfirst,
         "stamps": stamps,
-        "decimal": parse_choice("decimal", decimal, (".", ",")),
-        "units": _units(parse_pairs("units", units, {"load": "kW"})),
+        "decimal": decimal,
+        "units": units,
     }
-    find_zone(options["timezone"] or "UTC")
-    notes: list[str] = []
-    tables = [table for one in _paths(path) for table in _tables(one, options["timezone"], notes)]
-    # Each question gets a trial answer, so that one refusal can ask them all.
-    questions: list[Question] = []
-    market, before, guessed = None, None, set[str]()
-    while market is None and options != before:
-        before = options
-        try:
-            market = _read(tables, options, list(notes), guessed)
-        except Question as question:
-            if any(question.answer == old.answer for old in questions):
-                break  # a blank can be no trial
-            questions.append(question)
-            options, guessed = answered(options, question.trial), guessed | {*question.trial}
-        except ValueError as error:
-            if not questions:
-                raise
-            if all(question.trial == question.answer for question in questions):
-                questions.append(Question(str(error)))  # no guess of ours has caused it
-    if questions or market is None:
-        refusal = together(questions)
-        refusal.market = market
-        raise refusal
+    market = read_files(path, options, Purpose())
     for note in market.attrs["notes"]:
         warnings.warn(note, stacklevel=2)
     return market
 
 
-def _read(
-    found: list[Table], options: dict[str, Any], notes: list[str], guessed: set[str]
+def read_files(path: object, options: Mapping[str, Any], purpose: Purpose) -> pd.DataFrame:
+    """`read_market` without its warnings, for a caller that knows the `purpose`."""
+    options = _parsed(options)
+    notes: list[str] = []
+    tables = [table for one in _paths(path) for table in _tables(one, options["timezone"], notes)]
+    # Each question gets a trial answer, so that one refusal can ask them all.
+    questions: list[Question] = []
+    guessed: set[str] = set()
+    market = None
+    while market is None:
+        try:
+            market = _read_or_propose(tables, options, purpose, list(notes), guessed)
+        except ValueError as error:
+            if not isinstance(error, Question) or not error.answer:
+                if not questions:
+                    raise ValueError(str(error)) from None
+                if all(question.trial == question.answer for question in questions):
+                    questions.append(Question(str(error)))  # no guess of ours has caused it
+                break
+            if any(error.answer == old.answer for old in questions):
+                break  # a blank can be no trial
+            questions.append(_with_open_units(error, questions))
+            options = answered(options, error.trial)
+            guessed |= error.trial.keys()
+    if questions or market is None:
+        refusal = together(questions)
+        refusal.market = market
+        raise refusal
+    return market
+
+
+def _parsed(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments, checked, with those that came as text converted."""
+    timezone = str(options["timezone"]) if options["timezone"] else None
+    find_zone(timezone or "UTC")
+    return {
+        **options,
+        "where": parse_pairs("where", options["where"], {"Area": "DK1"}),
+        "timezone": timezone,
+        "dayfirst": parse_choice("dayfirst", options["dayfirst"], (True, False)),
+        "decimal": parse_choice("decimal", options["decimal"], (".", ",")),
+        "units": _units(parse_pairs("units", options["units"], {"load": "kW"})),
+    }
+
+
+def _with_open_units(question: Question, earlier: list[Question]) -> Question:
+    """Leave a unit blank while its column is: the one that was tried need not be the user's."""
+    open_roles = {role for old in earlier for role in AMOUNTS if blanks_in(old.answer.get(role))}
+    units = question.answer.get("units", {})
+    if not units.keys() & open_roles or blanks_in(units):
+        return question
+    return Question(str(question), question.trial, units=dict.fromkeys(units, Blank("UNIT total")))
+
+
+def _read_or_propose(
+    found: list[Table],
+    options: dict[str, Any],
+    purpose: Purpose,
+    notes: list[str],
+    guessed: set[str],
 ) -> pd.DataFrame:
     """The market, under options of which some may have been `guessed`."""
     names = _names({key: options[key] for key in (*COLUMNS, "time")})
@@ -148,26 +197,59 @@ def _read(
     hints = Hints(
         options["timezone"], options["dayfirst"], None, time, options["decimal"], options["units"]
     )
+    if names.keys() & set(AMOUNTS):
+        purpose = replace(purpose, home=True)
     long = [part for table in pick_rows(found, options["where"]) for part in unfold(table)]
-    tables = with_registers(long, names, time)
-    chosen = choose_columns(tables, names, time, wary=bool(guessed))
+    try:
+        tables = with_registers(long, names, time)
+        chosen = choose_columns(tables, names, time, purpose, wary=bool(guessed))
+        pieces = _read_chosen(tables, chosen, hints, options["stamps"], notes)
+        market, pieces = join(pieces, notes, clock_known="timezone" not in guessed)
+        audit.check_directions(pieces, time)
+        audit.check_sums(pieces)
+    except Unassigned as doubt:
+        if guessed & set(AMOUNTS):
+            raise  # our own proposal has failed
+        raise propose(doubt, long, names, hints) from None
+    if purpose.home:
+        unread = audit.unread_series(long, pieces, hints)
+        files = [table.path.name for table in tables]
+        for piece in pieces:
+            own = _for_file(hints, options["stamps"], piece.table.path.name, files)
+            audit.check_stamps(piece, unread, own)
+        notes += audit.describe_unread(unread, pieces)
+        notes += audit.describe_dropped_rows(found, options["where"], pieces, hints)
+    notes += passed_over(long, chosen)
+    _complete(market, pieces, hints.timezone, notes)
+    return market
+
+
+def _read_chosen(
+    tables: list[Table], chosen: list[Pick], hints: Hints, stamps: object, notes: list[str]
+) -> list[Piece]:
     if idle := [role for role in hints.units if all(role != choice.role for choice in chosen)]:
         raise ValueError(f"{idle[0]} has a unit but no column; name it with {argument(idle[0])}")
-    pieces, files = [], [table.path.name for table in tables]
+    pieces: list[Piece] = []
+    files = [table.path.name for table in tables]
     for place, table in enumerate(tables):
         if mine := [choice for choice in chosen if choice.place == place]:
             remarks: list[str] = []
-            own = _for_file(hints, options["stamps"], table.path.name, files)
+            own = _for_file(hints, stamps, table.path.name, files)
             with blame(table.name):
                 pieces += read_pieces(table, mine, own, remarks)
             notes += [f"{table.name}: {remark}" for remark in remarks]
-    pieces.sort(key=lambda piece: (COLUMNS.index(piece.role), piece.term))
-    market, pieces = join(pieces, notes, clock_known="timezone" not in guessed)
+    return sorted(pieces, key=lambda piece: (COLUMNS.index(piece.role), piece.term))
+
+
+def _complete(
+    market: pd.DataFrame, pieces: list[Piece], timezone: str | None, notes: list[str]
+) -> None:
+    """Fill the market's nights, and set its `attrs`."""
     currencies = sorted({piece.unit.currency for piece in pieces if piece.unit.currency})
     if currencies[1:]:
         notes.append(f"prices in different currencies ({', '.join(currencies)}) were not converted")
-    notes += fill_nights(market) + passed_over(long, chosen) + describe_gaps(market)
-    zones = [str(find_zone(zone)) for zone in (hints.timezone, *(p.zone for p in pieces)) if zone]
+    notes += fill_nights(market) + describe_gaps(market)
+    zones = [str(find_zone(zone)) for zone in (timezone, *(p.zone for p in pieces)) if zone]
     stated = sorted(reversed(pieces), key=lambda piece: not piece.unit.name)  # None prevails
     market.attrs = {
         "timezone": min(zones, key=lambda zone: zone == "UTC", default=None),
@@ -177,7 +259,6 @@ def _read(
         "gaps": {role: int(count) for role, count in market.isna().sum().items() if count},
         "notes": list(dict.fromkeys(notes)),
     }
-    return market
 
 
 def _for_file(hints: Hints, stamps: object, file: str, files: list[str]) -> Hints:

@@ -1,7 +1,8 @@
-"""Tables with a row for each of a meter's registers, and what the names of registers suggest."""
+"""Which columns of a table hold energy, and which tell its meters and registers apart."""
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -9,16 +10,25 @@ from .columns import listing
 from .dates import plain_name, plain_text
 from .layout import find_layout
 from .numbers import is_number
+from .roles import is_reactive, role_of
 from .table import Table
 from .units import has_unit, says_price
 
-EXPORT = r"export|feed ?in|outgoing|einspeis|injecti|teruglever"
-_ROLES = {
-    "exported": rf"{EXPORT}|received|returned|to grid|^b\d$|\b2 8 \d",
-    "imported": r"import|offtake|afname|bezug|delivered|from grid|^e\d$|\b1 8 \d",
-    "generation": r"generat|produ[ck]t|solar|\bpv\b|erzeug|output",
-    "load": r"consum|consom|usage|\bload|verbr[au]",
-}
+MAX_REGISTERS = 50
+_NO_ENERGY = re.compile(
+    r"status|qualit|flag|duration|length|temp|volt|spannung|freq|factor|percent|\bco2|humid"
+    r"|\b(id|nr|no|number|serial|code|soc|current|weekday|week|kva|kvah)\b"
+)
+_OTHER_UNIT = re.compile(r"(^|[(\[])(°?[CF]|V|A|Hz|%|m3|m³|ft3|therms?|ccf|k?VAh?)([)\]]|$)")
+# One site may have a meter number for each direction, so those name registers.
+_SITE_KEY = re.compile(r"\b(nmi|customer|account|site|address|household|premises?)\b")
+
+
+class Keys(NamedTuple):
+    """The columns whose values tell the series of one table apart."""
+
+    register: str | None
+    meter: list[str]
 
 
 def value_columns(table: Table, time: str | None = None) -> list[str]:
@@ -27,24 +37,126 @@ def value_columns(table: Table, time: str | None = None) -> list[str]:
     return [name for name in table.cells if name not in times and table.holds(name, is_number)]
 
 
-def amount_columns(table: Table) -> list[str]:
-    """Those that hold neither money nor, if others remain, the number of a meter."""
-    names = [name for name in value_columns(table) if not says_price(name)]
-    return [n for n in names if not table.holds(n, re.compile(r"\d{8,}").fullmatch)] or names
+def stated_unit(table: Table, name: str) -> str:
+    """The text that gives a column a unit of power or energy: its name, its units or a title."""
+    units = " ".join(table.units(name).unique())
+    return next(filter(has_unit, (name, units, table.title)), "")
+
+
+def holds_energy(table: Table, name: str) -> bool:
+    """Whether a column of numbers may hold active energy or power."""
+    if has_unit(name):
+        # "Tariff 1 (kWh)" is a register, and "Tariff (p/kWh)" is not.
+        return not says_price(re.sub(r"(?i)tariff?|rate", "", name))
+    if says_price(name) or _NO_ENERGY.search(plain_name(name)):
+        return False
+    units = table.units(name)[table.cells[name] != ""].unique()
+    if any(map(has_unit, units)) and not is_reactive(name):
+        return not all(map(says_price, units))
+    return not any(is_reactive(label) or _OTHER_UNIT.search(label) for label in (name, *units))
+
+
+def energy_columns(table: Table, time: str | None = None) -> list[str]:
+    """The columns that may hold energy, without those that number a meter or a register."""
+    names = [name for name in value_columns(table, time) if holds_energy(table, name)]
+    return [name for name in names if not _is_code(table, name)] or names
+
+
+def _is_code(table: Table, name: str) -> bool:
+    """Whether a column holds whole numbers that name something and do not measure it."""
+    if has_unit(name) or role_of(name) or not table.holds(name, str.isdigit):
+        return False
+    if table.cells[name].nunique() > MAX_REGISTERS:
+        return False
+    named = re.search(r"register|channel|meter|mpan|tari|type|direction", plain_name(name))
+    return bool(named or _SITE_KEY.search(plain_name(name))) or len(table.sample(name)[0]) >= 8
+
+
+def register_amounts(table: Table, time: str | None) -> list[str]:
+    """The columns that may hold the amounts, in a table with a row for each register."""
+    names = energy_columns(table, time)
+    return list(filter(has_unit, names)) or names
+
+
+def series_keys(table: Table, time: str | None = None) -> Keys:
+    """The columns that tell apart rows of one time, or that mark each row's direction."""
+    layout = find_layout(table, time)
+    amounts = register_amounts(table, time)
+    if not (amounts and layout.columns):
+        return Keys(None, [])
+    candidates = _label_columns(table, time)
+    # Of columns that do the same work, the one that names roles says the most.
+    candidates.sort(key=lambda name: not _names_roles(table, name))
+    keys = _separating_columns(table, [*layout.columns, *layout.zones, *layout.flags], candidates)
+    if len(amounts) > 1:
+        return Keys(None, keys)
+    registers = [
+        name
+        for name in candidates
+        if name in keys
+        and not _SITE_KEY.search(plain_name(name))
+        and table.cells[name].nunique() <= MAX_REGISTERS
+    ]
+    if not keys:
+        registers = [
+            name
+            for name in candidates
+            if _names_roles(table, name)
+            and (table.cells[name].nunique() > 1 or not role_of(amounts[0]))
+        ]
+    register = next(iter(registers), None)
+    return Keys(register, [name for name in keys if name != register])
+
+
+def _separating_columns(table: Table, when: list[str], candidates: list[str]) -> list[str]:
+    """A few of the candidates, which together tell apart the rows that have one time."""
+    cells = table.cells
+    few = len(cells) / 10  # such as the hour that repeats in autumn
+    keys: list[str] = []
+    repeats = cells.duplicated(when).sum()
+    while candidates and repeats > few:
+        left = {name: cells.duplicated([*when, *keys, name]).sum() for name in candidates}
+        best = min(candidates, key=left.__getitem__)
+        if repeats - left[best] <= few:
+            break
+        keys.append(best)
+        repeats = left[best]
+    return keys
+
+
+def _names_roles(table: Table, name: str) -> bool:
+    values = [value for value in table.cells[name].unique() if value]
+    return 0 < len(values) <= MAX_REGISTERS and all(map(role_of, values))
+
+
+def _label_columns(table: Table, time: str | None = None) -> list[str]:
+    """The columns of text, or of whole numbers that are no amounts."""
+    times = find_layout(table, time).columns
+    amounts = register_amounts(table, time)
+    return [
+        name
+        for name in table.cells
+        if name not in times + amounts
+        and (not table.holds(name, is_number) or table.holds(name, str.isdigit))
+    ]
 
 
 def labels(table: Table) -> dict[str, str]:
     """The texts that could name a register, each with the column that holds it."""
-    other = [*find_layout(table).columns, *value_columns(table)]
-    texts = {name: table.cells[name].unique() for name in table.cells if name not in other}
-    few = {name: some for name, some in texts.items() if len(some) <= 50}
-    return {plain_text(text): name for name, some in few.items() for text in some if text}
+    register = series_keys(table).register
+    names = [name for name in _label_columns(table) if not table.holds(name, is_number)]
+    found: dict[str, str] = {}
+    for name in [*names, register] if register else names:
+        texts = table.cells[name].unique()
+        if len(texts) <= MAX_REGISTERS:
+            found |= {plain_text(text): name for text in texts if text}
+    return found
 
 
 def widen(table: Table, key: str, wanted: list[str], time: str | None) -> Table:
     """The table with a column for each `wanted` label of the column `key`."""
-    amounts, layout = amount_columns(table), find_layout(table, time)
-    amounts = list(filter(has_unit, amounts)) or amounts
+    amounts = register_amounts(table, time)
+    layout = find_layout(table, time)
     if len(amounts) != 1:
         raise ValueError(
             f"{table.name}: the registers need one column of amounts, and there are "
@@ -64,25 +176,3 @@ def widen(table: Table, key: str, wanted: list[str], time: str | None) -> Table:
             part = pd.Series(column, cells.index, dtype=object)[mine].set_axis(row[mine])
             wide[name] = part.reindex(wide.index, fill_value="")
     return replace(table, cells=wide.set_axis(cells.index[~row.duplicated()]))
-
-
-def suggest(tables: list[Table]) -> dict[str, list[str]]:
-    """The registers, or else the columns, whose names speak of a site's amounts."""
-    found = _by_role([label for table in tables for label in labels(table)])
-    if sum(map(len, found.values())) < 2:
-        found = _by_role([name for table in tables for name in amount_columns(table)])
-    if "exported" in found or ("imported" in found and not found.keys() >= {"load", "generation"}):
-        found = {"imported": found.get("load", [])} | found
-        return {role: found[role] for role in ("imported", "exported") if found.get(role)}
-    return {role: found[role] for role in ("load", "generation") if role in found}
-
-
-def _by_role(names: list[str]) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {}
-    for name in dict.fromkeys(names):
-        roles = (role for role, words in _ROLES.items() if re.search(words, plain_name(name)))
-        if (role := next(roles, None)) and not re.search(r"(?i)reactive|kvar|gas|max", name):
-            found.setdefault(role, []).append(name)
-    # A sum must not be added to its parts.
-    sums = {role: [n for n in some if "total" in n.lower()] for role, some in found.items()}
-    return {role: sums[role] if len(sums[role]) == 1 else some for role, some in found.items()}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from . import clock
-from .arguments import Hints, Question, argument
+from .arguments import Blank, Hints, Question, argument
 from .columns import listing, match_name, not_found
 from .dates import (
     DAY,
@@ -88,11 +88,14 @@ def intervals(
                 "not one of a daily series; export a longer span of one series"
             )
     else:
-        walls = [wall]
-        if hints.timezone and (exact or zone_name == "UTC"):  # whole days by the user's clock
+        users_wall = wall
+        if hints.timezone and (exact or zone_name == "UTC"):
             utc = clock.as_index(wall - np.nan_to_num(offset)).tz_localize("UTC")
-            walls.append(utc.tz_convert(find_zone(hints.timezone)).tz_localize(None).asi8)
-        at_end = _stamped_at_end(names[-1], since, walls, hints)
+            users_wall = utc.tz_convert(find_zone(hints.timezone)).tz_localize(None).asi8
+        known_end = _stamped_at_end(names[-1], since, hints)
+        if known_end is None:
+            _doubt_starts(names[-1], wall, users_wall, filled, hints, notes)
+        at_end = bool(known_end)
         length = clock.spacing(pd.Series(wall - offset if exact else wall, parts.index), at_end)
         wall = wall - length * at_end
         start = local.starts_by_ends(wall, length) if at_end else local.starts(wall)
@@ -107,6 +110,13 @@ def intervals(
             "will tell why: if an hour here is a filler, empty its values; if the file keeps "
             f"another clock, pass that as {argument('timezone')}"
         )
+    if not table.local_clock:
+        if not hints.timezone:
+            notes.append(
+                "the file's clock was taken as UTC+10, as it is outside Western Australia; "
+                f"pass your local time, as in {argument('timezone', 'Australia/Sydney')}"
+            )
+        return start, length, None
     if zone_name in (None, "UTC") or (exact and offset.any() and zone_name != hints.timezone):
         others = [name for name in layout.stamps if marks_end(name) == marks_end(names[-1])]
         offset = np.nan_to_num(offset)
@@ -188,7 +198,7 @@ def _zone_and_offsets(
             f"uses, such as {argument('timezone', 'Europe/Berlin')}, 'America/New_York', 'UTC' "
             "or 'UTC+10:00'",
             {"timezone": "UTC"},
-            timezone="ZONE",
+            timezone=Blank("ZONE"),
         )
     return name, offset
 
@@ -218,8 +228,8 @@ def _check_calendar_days(day: np.ndarray, since: np.ndarray, lines: pd.Index) ->
         )
 
 
-def _stamped_at_end(name: str, since: np.ndarray, walls: list[np.ndarray], hints: Hints) -> bool:
-    """Whether the stamps mark ends: as the header or the user says, or as 24:00 proves."""
+def _stamped_at_end(name: str, since: np.ndarray, hints: Hints) -> bool | None:
+    """Whether the stamps mark ends, if the header or the user says so, or 24:00 proves it."""
     stamps = hints.stamps
     said = "end" if marks_end(name) else "start" if marks_start(name) else None
     if said and stamps not in (None, said):
@@ -231,17 +241,56 @@ def _stamped_at_end(name: str, since: np.ndarray, walls: list[np.ndarray], hints
         return (said or stamps) == "end"
     if since.max() == DAY and since.min() > 0:
         return True
-    for times in map(np.unique, walls):
-        # Whole days that are stamped at the end run from one step after midnight to midnight.
-        late = len(times) > 1 and times[0] % DAY == np.diff(times).min() and times[-1] % DAY == 0
-        if late or plain_name(name) == "settlementdate":
-            start, end = (argument("stamps", hints.scope + which) for which in ("start", "end"))
-            raise Question(
-                f"the times in {name!r} run from {clock.show(times[0])} to {clock.show(times[-1])}"
-                f", and seem to mark the ends of intervals; pass {end}, or else {start}",
-                stamps=hints.scope + "end",
-            )
-    return False
+    return None
+
+
+def _doubt_starts(
+    name: str,
+    wall: np.ndarray,
+    users_wall: np.ndarray,
+    filled: np.ndarray,
+    hints: Hints,
+    notes: list[str],
+) -> None:
+    """Ask about stamps that would make whole days as ends, by the file's clock or the user's."""
+    if plain_name(name) == "settlementdate" or _closes_whole_days(wall):
+        raise _seem_to_be_ends(name, wall, hints)
+    # Amounts since the last reading leave the first row empty.
+    if hints.meter and _closes_whole_days(wall[filled]):
+        raise _seem_to_be_ends(name, wall[filled], hints)
+    if not _closes_whole_days(users_wall):
+        return
+    if wall.min() % DAY != 0:
+        raise _seem_to_be_ends(name, users_wall, hints)
+    # As starts, they make whole days by the file's own clock, which is the better evidence.
+    if hints.meter:
+        notes.append(
+            f"the times in {name!r} were taken as starts; if they mark the ends of intervals, "
+            f"pass {argument('stamps', hints.scope + 'end')}"
+        )
+
+
+def _closes_whole_days(wall: np.ndarray) -> bool:
+    """Whether the stamps run from one step after midnight to midnight."""
+    times = np.unique(wall)
+    if len(times) < 2:
+        return False
+    return bool(times[0] % DAY == np.diff(times).min() and times[-1] % DAY == 0)
+
+
+def _seem_to_be_ends(name: str, wall: np.ndarray, hints: Hints) -> Question:
+    span = f"from {clock.show(wall.min())} to {clock.show(wall.max())}"
+    return ask_about_ends(f"the times in {name!r} run {span}, and", hints)
+
+
+def ask_about_ends(subject: str, hints: Hints) -> Question:
+    """The question for stamps that seem to mark ends. Its text begins with the `subject`."""
+    start = argument("stamps", hints.scope + "start")
+    end = argument("stamps", hints.scope + "end")
+    return Question(
+        f"{subject} seem to mark the ends of intervals; pass {end}, or else {start}",
+        stamps=hints.scope + "end",
+    )
 
 
 def _local_zone(

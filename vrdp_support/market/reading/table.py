@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import chain, compress, count
+from itertools import chain, compress, count, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +37,7 @@ class Table:
     cells: pd.DataFrame
     titles: list[list[str]]
     decimal: str | None  # the mark that the table as a whole suggests
+    local_clock: bool = True  # False if the format fixes the clock, whatever the site's own is
 
     def sample(self, column: str) -> list[str]:
         """Some cells with content, from all parts of a column."""
@@ -234,11 +235,18 @@ def _check_widths(body: dict[int, list[str]], width: int, separator: str) -> Non
                 f"line {line} mixes the separators {separator!r} and {mixed[0][1]!r}, so its "
                 f"{len(row)} cells do not match the header's {width}; export the file again"
             )
-        if (len(row) < usual or any(row[width:])) and any(map(is_time, row)):
+        too_short = len(row) < usual and _has_a_value(row)
+        if (too_short or any(row[width:])) and any(map(is_time, row)):
             raise ValueError(
                 f"line {line} has {len(row)} cells where the header has {width}; mend it, and "
                 f"quote any cell that contains {separator!r}"
             )
+
+
+def _has_a_value(row: list[str]) -> bool:
+    """Whether a number follows the row's times. If none does, none can be out of its place."""
+    after_the_times = takewhile(lambda cell: not is_time(cell), reversed(row))
+    return any(map(is_number, after_the_times))
 
 
 def unfold(table: Table) -> list[Table]:

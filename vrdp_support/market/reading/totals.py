@@ -15,12 +15,35 @@ def looks_running(readings: np.ndarray) -> bool | None:
     before, steps = readings[:-1], np.diff(readings)
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
     # A total falls when it is reset, or by a trifle when it is corrected.
-    if rises < 3 or readings.min() < 0 or ((steps < -0.01 * before) & (steps > -before / 2)).any():
+    if rises < 3 or readings.min() < 0:
         return False
+    if ((steps < -0.01 * before) & (steps > -before / 2)).any():
+        return None if rises >= max(24, 10 * falls) else False
     level = max(readings[0], np.median(before[steps > 0])) / np.median(steps[steps > 0])
     if (level >= HIGH and falls <= 1 + rises / 10) or (rises > 24 and not falls):
         return True
     return None if rises >= max(12, 4 * falls) else False
+
+
+def _stray_readings(readings: np.ndarray, usual_step: float) -> np.ndarray:
+    """Which readings make a total fall without a reset: single peaks, and dips."""
+    stray = np.zeros(len(readings), dtype=bool)
+    for fall in np.flatnonzero(np.diff(readings) < 0) + 1:
+        level = readings[fall - 1]
+        low = readings[fall]
+        if stray[fall] or low < level / 2:
+            continue
+        if fall > 1 and readings[fall - 2] <= low and not stray[fall - 2]:
+            stray[fall - 1] = True
+            continue
+        later = readings[fall:]
+        over = (later >= level) | (later < low / 2)  # it has recovered, or been reset
+        length = over.argmax() if over.any() else len(later)
+        brief = length <= 3 and over.any()
+        shallow = level - low <= min(10 * usual_step, level / 10)
+        if brief or shallow:
+            stray[fall : fall + length] = True
+    return stray
 
 
 def differences(
@@ -44,12 +67,20 @@ def differences(
     )
     lost = (readings == 0) & (last > HIGH * usual) & (readings[following[::-1]] >= last)
     times, readings = times[~lost], readings[~lost]
+    stray = _stray_readings(readings, usual)
+    if stray.any():
+        notes.append(
+            f"{name!r} cannot run backwards, so {stray.sum():,} reading(s) were ignored, "
+            f"the first at {show(times[stray][0])} UTC"
+        )
+    times = times[~stray]
+    readings = readings[~stray]
     steps, waits = np.diff(readings), np.diff(times)
     reset = readings[1:] < 0.9 * readings[:-1]
     most = max(steps[steps < readings[1:] / 2].max(initial=0), 10 * usual)
     steps = np.where(reset, readings[1:], steps)
     # Nobody knows what a new meter started from, or when a long silence's energy was used.
-    unknown = (reset | (steps < 0)) & (np.abs(steps) > most)
+    unknown = (steps < 0) | (reset & (steps > most))
     unknown |= ((waits > 2 * DAY) & (steps > 10 * usual)) | (steps > HIGH * most)
     step, first = np.gcd.reduce([DAY, *waits]), times[0]
     if step % 300 or first % 300:
