@@ -163,7 +163,13 @@ class Desk:
         """Write a program whose child stalls, as TeX might under latexmk."""
         path.parent.mkdir(parents=True, exist_ok=True)
         child = [sys.executable, "-c", self.stall]
-        path.write_text(f"#!/usr/bin/env python3\nimport subprocess\nsubprocess.run({child!r})\n")
+        lines = [
+            "#!/usr/bin/env python3",
+            "import subprocess, tempfile",
+            "tempfile.mkstemp()",
+            f"subprocess.run({child!r})",
+        ]
+        path.write_text("\n".join(lines))
         path.chmod(0o755)
 
 

@@ -1,7 +1,9 @@
 """The ``vrdp`` command. Each module here registers its own subcommands."""
 
 import argparse
+import atexit
 import errno
+import gc
 import importlib
 import importlib.metadata
 import io
@@ -38,6 +40,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         print(f"vrdp: interrupted. {args.after_interrupt}".rstrip(), file=sys.stderr)
+        # On its way out, Python would take seconds to collect the garbage that Sphinx leaves.
+        atexit.register(gc.freeze)
         return 130
 
 

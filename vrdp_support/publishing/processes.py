@@ -112,12 +112,16 @@ def _wait_for(futures: Sequence[Future], title: str | None) -> None:
 def run_program(command: Sequence[str], folder: Path) -> tuple[int, str]:
     """Run a program in a folder, and return its exit status and all that it printed."""
     with contextlib.ExitStack() as cleanup:
+        # A program that is killed cannot remove its own temporary files.
+        scratch = tempfile.TemporaryDirectory(prefix="vrdp-", ignore_cleanup_errors=True)
+        environment = {**os.environ, "TMPDIR": cleanup.enter_context(scratch)}
         output = cleanup.enter_context(tempfile.TemporaryFile())
         with postponed_interrupt():
             # In its own session it gets no Ctrl-C, so it cannot exit and leave its children behind.
             process = subprocess.Popen(
                 command,
                 cwd=folder,
+                env=environment,
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=subprocess.STDOUT,
