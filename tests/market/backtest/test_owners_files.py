@@ -172,6 +172,10 @@ COLUMNS = {
         {"Import tariff 1 (kWh)": LOAD * DAY, "Import tariff 2 (kWh)": LOAD * ~DAY},
         *({}, ONLY_LOAD),
     ),
+    "rates with no unit": (
+        {"Consumption day rate": LOAD * DAY, "Consumption night rate": LOAD * ~DAY},
+        *(KWH, ONLY_LOAD),
+    ),
     "both ways under one word": (
         {"Usage A (kWh)": IN, "Usage B (kWh)": OUT},
         *({"COLUMN": ["Usage A", "Usage B"]}, BOTH),
@@ -181,6 +185,7 @@ COLUMNS = {
             "Meter": 12345678901,
             "Import (kWh)": LOAD,
             "Reactive import (kvarh)": SUN,
+            "Max (W)": 5000 * LOAD,
             "Voltage": 230 + SUN,
             "Cost (EUR)": 0.3 * LOAD,
             "Unit price (EUR/kWh)": 0.3,
@@ -242,6 +247,24 @@ def test_a_file_for_each_direction(run, into, out, blanks):
     status, printed = run(filled_in(refusal, blanks))
     assert status == 0
     assert energy_in(printed) == pytest.approx(BOTH)
+
+
+def test_registers_with_two_amounts_in_a_row(run):
+    for name, label, amounts in (("a.csv", "R1", IN), ("b.csv", "R2", OUT)):
+        write(name, {"Service": label, "Energy (kWh)": amounts, "Index (kWh)": amounts.cumsum()})
+    pd.concat(map(pd.read_csv, ["a.csv", "b.csv"])).to_csv("both.csv", index=False)
+    blanks = {"COLUMN": ["R1 Energy", "R2 Energy"]}
+    status, refusal = run(["both.csv", *FIRST.split()])
+    assert status == 1
+    assert f"'R2 Energy (kWh)': {OUT.sum():.3f} kWh" in refusal
+    assert energy_in(run(filled_in(refusal, blanks))[1]) == pytest.approx(BOTH)
+
+
+def test_the_cost_beside_a_home_s_energy_is_not_offered_as_a_price(run):
+    write("meter.csv", {"Quantity": LOAD, "Cost": 0.3 * LOAD})
+    blanks = {"COLUMN": ["Quantity"], "RATES": ["0.3EUR/kWh"] * 2} | KWH
+    printed = in_two_tries(run, "meter.csv", blanks, "--capacity 10kWh")
+    assert energy_in(printed) == pytest.approx(ONLY_LOAD)
 
 
 def test_a_copy_of_only_a_part_of_the_energy_leaves_the_choice_open(run):

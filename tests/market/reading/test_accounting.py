@@ -49,6 +49,11 @@ def test_a_column_that_is_left_out_is_named_with_its_total(tmp_path):
     assert left_out == [f"left out 'Heat pump (W)': {USE.sum() / 2:.3f} kWh"]
 
 
+def test_a_register_that_stands_still_holds_no_energy(tmp_path):
+    path = write(tmp_path, {"In kWh": 900 + USE.cumsum(), "Out kWh": 700})
+    assert "left out" not in " ".join(read_market(path, imported="In").attrs["notes"])
+
+
 def test_a_faulty_column_that_is_left_out_does_not_stop_the_reading(tmp_path):
     path = write(tmp_path, {"In kWh": USE, "Out kWh": ["?!", *USE[1:]]})
     with pytest.warns(UserWarning, match=r"left out 'Out kWh': total unknown \(line 2"):

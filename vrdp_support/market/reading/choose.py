@@ -13,7 +13,15 @@ from .columns import AMOUNTS, listing, match_name, not_found
 from .dates import plain_name
 from .files import blame
 from .numbers import is_number
-from .registers import energy_columns, labels, series_keys, stated_unit, value_columns, widen
+from .registers import (
+    energy_columns,
+    holds_energy,
+    labels,
+    series_keys,
+    stated_unit,
+    value_columns,
+    widen,
+)
 from .roles import EXPORT, role_of
 from .table import Table
 from .units import CURRENCY, PER, PRICE_WORD, has_unit, says_price
@@ -213,7 +221,8 @@ def _only_price(
     used = [choice.column for choice in taken]
     numeric = {n: is_energy(t, n) for t in tables.values() for n in value_columns(t, time)}
     others = [name for name, energy in numeric.items() if not (energy or name in used)]
-    prices = _possible_prices(others, alone=not (taken or any(numeric.values())))
+    beside_energy = taken or any(numeric.values()) or (purpose.home and amounts and others[1:])
+    prices = _possible_prices(others, alone=not beside_energy)
     if not prices:
         return {}
     if not any(_is_stated_price(table, name) for table in tables.values() for name in prices):
@@ -226,7 +235,7 @@ def _only_price(
             return {}
     if len(prices) == 1:
         return {i: prices[0] for i, table in tables.items() if prices[0] in table.cells}
-    if taken:
+    if taken or purpose.tariff:
         return {}
     file = next(iter(tables.values())).path.name
     raise Question(
@@ -241,7 +250,9 @@ def _is_stated_price(table: Table, name: str) -> bool:
     """Whether a column has the name or the unit of a price."""
     if name not in table.cells:
         return False
-    if says_price(name) or any(map(says_price, table.units(name).unique())):
+    if says_price(name) and not holds_energy(table, name):
+        return True
+    if any(map(says_price, table.units(name).unique())):
         return True
     return bool(PER.search(table.title)) and not role_of(name)
 

@@ -10,14 +10,13 @@ import numpy as np
 
 from .arguments import Hints, Question
 from .choose import Pick
-from .dates import plain_text
 from .energy import Energy
 from .join import Piece
 from .pieces import read_pieces
 from .registers import (
     energy_columns,
     holds_energy,
-    register_amounts,
+    registers_of,
     series_keys,
     stated_unit,
     widen,
@@ -66,7 +65,10 @@ def take_inventory(tables: list[Table], hints: Hints, wanted: ColumnFilter) -> l
     found: list[Series] = []
     for meter, table in _meters(tables, hints.time):
         mine = _series_of(table, meter, hints.time)
-        found += _measured([one for one in mine if wanted(one.tables[0], one.column)], hints)
+        names = [one.column for one in mine if wanted(one.tables[0], one.column)]
+        # All are read, for a register that stands still is known only by its neighbours.
+        if names:
+            found += [one for one in _measured(mine, hints) if one.column in names]
     found = [one for one in found if one.energy is None or len(one.energy.kwh)]
     groups: dict[tuple, list[Series]] = {}
     for one in found:
@@ -94,13 +96,12 @@ def _series_of(table: Table, meter: dict[str, str], time: str | None) -> list[Se
     if key is None:
         columns = [name for name in energy_columns(table, time) if name not in meter]
         return [Series(name, name, [table], role_of(name), meter) for name in columns]
-    labels = list(dict.fromkeys(plain_text(cell) for cell in table.cells[key].unique() if cell))
-    wide = widen(table, key, labels, time)
-    source = register_amounts(table, time)[0]
+    registers = registers_of(table, key, time)
+    wide = widen(table, key, list(registers), time)
     return [
-        Series(label, label, [wide], role_of(label), meter, source=source)
-        for label in labels
-        if holds_energy(wide, label)
+        Series(name, name, [wide], role_of(register.label), meter, source=register.column)
+        for name, register in registers.items()
+        if holds_energy(wide, name)
     ]
 
 

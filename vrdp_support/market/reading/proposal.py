@@ -8,7 +8,7 @@ from .arguments import Blank, Hints, Question, Unassigned, argument
 from .choose import find_column, is_metered, price_files
 from .columns import AMOUNTS
 from .energy import Energy, is_sum_of, take_turns_counting
-from .inventory import Series, take_inventory
+from .inventory import MAX_METERS, Series, take_inventory
 from .roles import names_a_tariff_period
 from .table import Table
 
@@ -43,6 +43,8 @@ def propose(
     if meters:
         example = largest[-1].meter
         advice += f". There are several meters, so pick one, as in {argument('where', example)}"
+        if len(meters) >= MAX_METERS:
+            advice += f"; only the first {MAX_METERS} are listed"
         answer = answer | {"where": dict.fromkeys(example, Blank("VALUE"))}
         trial = trial | {"where": example}
     return Question(f"{doubt}; {advice}. {_listing(series)}", trial, **answer)
@@ -175,7 +177,7 @@ def _blanks(
     gross = not hinted & set(READINGS) and ("generation" in hinted or "load" in given)
     view = GROSS if gross else READINGS
     free = [one for one in series if not any(one in some for some in named.values())]
-    free.sort(key=lambda one: (one.energy is None, not one.has_unit))
+    free.sort(key=_rank_for_a_trial)
     open_roles = [role for role in view if role not in named] or [view[0]]
 
     answer: dict[str, Any] = dict.fromkeys(AMOUNTS) | _as_arguments(named)
@@ -192,6 +194,12 @@ def _blanks(
     return answer, trial
 
 
+def _rank_for_a_trial(series: Series) -> tuple[bool, bool, bool]:
+    """Amounts come before running totals, for only they raise the question of the stamps."""
+    running = series.energy is not None and series.energy.running
+    return series.energy is None, not series.has_unit, running
+
+
 def _advice_on_blanks(series: list[Series]) -> str:
     readings = " and ".join(map(argument, READINGS))
     gross = " and ".join(map(argument, GROSS))
@@ -200,6 +208,7 @@ def _advice_on_blanks(series: list[Series]) -> str:
         f"{gross}. Give a role several names to add them up, and drop a role that the site lacks"
     )
     if not all(one.has_unit for one in series):
+        advice += f". Use the same roles in {argument('units')}"
         advice += f". If a column holds prices, name it with {argument('forward_price')}"
     return advice
 

@@ -31,6 +31,13 @@ class Keys(NamedTuple):
     meter: list[str]
 
 
+class Register(NamedTuple):
+    """The amounts in one column, of the rows with one label."""
+
+    label: str
+    column: str
+
+
 def value_columns(table: Table, time: str | None = None) -> list[str]:
     """The columns of numbers that do not tell the time."""
     times = find_layout(table, time).columns
@@ -45,10 +52,16 @@ def stated_unit(table: Table, name: str) -> str:
 
 def holds_energy(table: Table, name: str) -> bool:
     """Whether a column of numbers may hold active energy or power."""
+    said = plain_name(name)
+    if re.search(r"\bmax(imum)?\b", said):
+        return False
+    # "Tariff 1" and "Usage at night rate" are registers, and "Tariff (p/kWh)" is not.
+    register = has_unit(name) or role_of(name) == "load" or re.search(r"tariff? ?\d\b", said)
+    if says_price(re.sub(r"(?i)tariff?|rate", "", name) if register else name):
+        return False
     if has_unit(name):
-        # "Tariff 1 (kWh)" is a register, and "Tariff (p/kWh)" is not.
-        return not says_price(re.sub(r"(?i)tariff?|rate", "", name))
-    if says_price(name) or _NO_ENERGY.search(plain_name(name)):
+        return True
+    if _NO_ENERGY.search(said):
         return False
     units = table.units(name)[table.cells[name] != ""].unique()
     if any(map(has_unit, units)) and not is_reactive(name):
@@ -72,7 +85,7 @@ def _is_code(table: Table, name: str) -> bool:
     return bool(named or _SITE_KEY.search(plain_name(name))) or len(table.sample(name)[0]) >= 8
 
 
-def register_amounts(table: Table, time: str | None) -> list[str]:
+def _register_amounts(table: Table, time: str | None) -> list[str]:
     """The columns that may hold the amounts, in a table with a row for each register."""
     names = energy_columns(table, time)
     return list(filter(has_unit, names)) or names
@@ -81,14 +94,14 @@ def register_amounts(table: Table, time: str | None) -> list[str]:
 def series_keys(table: Table, time: str | None = None) -> Keys:
     """The columns that tell apart rows of one time, or that mark each row's direction."""
     layout = find_layout(table, time)
-    amounts = register_amounts(table, time)
+    amounts = _register_amounts(table, time)
     if not (amounts and layout.columns):
         return Keys(None, [])
     candidates = _label_columns(table, time)
     # Of columns that do the same work, the one that names roles says the most.
     candidates.sort(key=lambda name: not _names_roles(table, name))
     keys = _separating_columns(table, [*layout.columns, *layout.zones, *layout.flags], candidates)
-    if len(amounts) > 1:
+    if len(amounts) > 1 and (not keys or any(map(role_of, amounts))):
         return Keys(None, keys)
     registers = [
         name
@@ -132,7 +145,7 @@ def _names_roles(table: Table, name: str) -> bool:
 def _label_columns(table: Table, time: str | None = None) -> list[str]:
     """The columns of text, or of whole numbers that are no amounts."""
     times = find_layout(table, time).columns
-    amounts = register_amounts(table, time)
+    amounts = _register_amounts(table, time)
     return [
         name
         for name in table.cells
@@ -143,36 +156,52 @@ def _label_columns(table: Table, time: str | None = None) -> list[str]:
 
 def labels(table: Table) -> dict[str, str]:
     """The texts that could name a register, each with the column that holds it."""
-    register = series_keys(table).register
-    names = [name for name in _label_columns(table) if not table.holds(name, is_number)]
     found: dict[str, str] = {}
-    for name in [*names, register] if register else names:
+    for name in _label_columns(table):
         texts = table.cells[name].unique()
-        if len(texts) <= MAX_REGISTERS:
+        if len(texts) <= MAX_REGISTERS and not table.holds(name, is_number):
             found |= {plain_text(text): name for text in texts if text}
+    if key := series_keys(table).register:
+        found = {text: name for text, name in found.items() if name != key}
+        found |= dict.fromkeys(registers_of(table, key), key)
     return found
 
 
+def registers_of(table: Table, key: str, time: str | None = None) -> dict[str, Register]:
+    """The registers that the column `key` tells apart, by name.
+
+    Where a row has several amounts, a name is the label followed by the amount's column.
+    """
+    amounts = _register_amounts(table, time)
+    texts = dict.fromkeys(plain_text(cell) for cell in table.cells[key].unique() if cell)
+    if len(amounts) == 1:
+        return {text: Register(text, amounts[0]) for text in texts}
+    return {f"{text} {column}": Register(text, column) for text in texts for column in amounts}
+
+
 def widen(table: Table, key: str, wanted: list[str], time: str | None) -> Table:
-    """The table with a column for each `wanted` label of the column `key`."""
-    amounts = register_amounts(table, time)
-    layout = find_layout(table, time)
-    if len(amounts) != 1:
+    """The table with a column for each `wanted` register of the column `key`."""
+    amounts = _register_amounts(table, time)
+    registers = registers_of(table, key, time)
+    if not registers.keys() >= set(wanted):
         raise ValueError(
             f"{table.name}: the registers need one column of amounts, and there are "
             f"{listing(amounts) or 'none'}; keep one"
         )
+    layout = find_layout(table, time)
     cells = table.cells.assign(**{key: table.cells[key].map(plain_text)})
-    table = replace(table, cells=cells[cells[key].isin(wanted)])
-    cells, units = table.cells, amounts[0] if has_unit(amounts[0]) else table.units()
+    cells = cells[cells[key].isin([registers[name].label for name in wanted])]
+    stated = replace(table, cells=cells).units()
     # The second row of a register at one time is of the autumn's second hour, or another meter's.
     when = [cells[name] for name in (*layout.columns, *layout.zones, *layout.flags)]
     row = cells.groupby([*when, cells.groupby([*when, key]).cumcount()], sort=False).ngroup()
-    rest = cells.drop(columns=[key, amounts[0]]).groupby(row)
+    rest = cells.drop(columns=[key, *amounts]).groupby(row)
     wide = rest.first().loc[:, rest.nunique().max() == 1]
-    for label in wanted:
+    for name in wanted:
+        label, source = registers[name]
         mine = cells[key] == label
-        for name, column in ((label, cells[amounts[0]]), (f"unit of {label}", units)):
+        units = source if has_unit(source) else stated
+        for heading, column in ((name, cells[source]), (f"unit of {name}", units)):
             part = pd.Series(column, cells.index, dtype=object)[mine].set_axis(row[mine])
-            wide[name] = part.reindex(wide.index, fill_value="")
+            wide[heading] = part.reindex(wide.index, fill_value="")
     return replace(table, cells=wide.set_axis(cells.index[~row.duplicated()]))

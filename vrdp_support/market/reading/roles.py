@@ -18,7 +18,7 @@ _GROSS = {
 }
 # Such a name speaks of a part, a balance or an estimate of the energy, or of another fuel.
 _QUALIFIED = re.compile(
-    r"batter|speicher|self|eigen|autocons|direc?k?t|\bnet(to)?\b|\bgas|water|\bmax|\bmin(imum)?$"
+    r"batter|speicher|self|eigen|autocons|direc?k?t|\bnet(to)?\b|\bgas|water"
     r"|forecast|expected|previous|last year"
 )
 _TARIFF_PERIOD = re.compile(

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, compress, count, takewhile
 from pathlib import Path
 
@@ -38,9 +38,15 @@ class Table:
     titles: list[list[str]]
     decimal: str | None  # the mark that the table as a whole suggests
     local_clock: bool = True  # False if the format fixes the clock, whatever the site's own is
+    _samples: dict[str, list[str]] = field(default_factory=dict, init=False, repr=False)
 
     def sample(self, column: str) -> list[str]:
         """Some cells with content, from all parts of a column."""
+        if column not in self._samples:
+            self._samples[column] = self._draw_sample(column)
+        return self._samples[column]
+
+    def _draw_sample(self, column: str) -> list[str]:
         cells = self.cells[column].to_numpy()
         cells = cells[cells != ""]
         if len(cells) > 40:  # a fixed stride could hit the same hour of every day
