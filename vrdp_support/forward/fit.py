@@ -1,14 +1,16 @@
 """`fit_chain`: a Markov chain, with values by season, from a record of any quantity."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..common import validate
 from ..common.validate import Array, Index
 from ..core.chain import MAX_STATES
+from .record import Record, read_record
+from .seasons import STARTS, Season
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,14 +25,19 @@ class FittedChain:
     shares: Array
     #: Where one state ends and the next begins, shape (season, states − 1).
     edges: Array
+    #: Where dates fall in the season, if the record had dates.
+    _season: Season | None = None
 
     def states_of(self, series: Any) -> Index:
-        """Return the state of each observation, of a series that starts where a season does.
+        """Return the state of each observation.
 
+        If the fitted record had dates, a series with dates is placed in the season by them, and
+        may start anywhere. Any other series starts at step 0 of the season.
         A missing value keeps the state before it, or at the start takes the middle one.
         """
-        values, places = _record(series)
-        edges = self.edges[places % len(self.edges)]
+        record = read_record(series, len(self.edges))
+        values = record.values
+        edges = self.edges[_steps(record, len(self.edges), self._season)]
         # A value that several states hold, such as no rain, takes the middle one of them.
         found = ((edges < values[:, None]).sum(1) + (edges <= values[:, None]).sum(1)) // 2
         last = np.maximum.accumulate(np.where(np.isnan(values), -1, np.arange(len(values))))
@@ -53,23 +60,30 @@ def fit_chain(series: Any, states: int = 5, season: int = 1) -> FittedChain:
     Parameters
     ----------
     series
-        An array or a pandas Series, which starts where a season does. A gap is a NaN, or rows
-        that are missing from an index of times or of rising whole numbers. Days with never a
+        An array or a pandas Series. A gap is a NaN, a masked value, or rows that are missing from
+        an index of times, of rising numbers, or of pairs such as (year, month). Days with never a
         weekend count as working days.
     season
         The steps after which the pattern repeats, such as 52 for weeks or 24 for hours.
+        If the series has dates and the season is a day, a week or a year, the local clock and the
+        calendar give each value its step: step 0 starts at midnight, on Monday or on 1 January,
+        and a warning says so if the series starts elsewhere. Otherwise step 0 is the first row.
     """
-    values, places = _record(series)
-    values, places = values[~np.isnan(values)], places[~np.isnan(values)]
-    states = validate.whole("states", states, 1, min(MAX_STATES, 50_000_000 // (len(values) + 1)))
     season = validate.whole("season", season, 1, 10**6)
+    record = read_record(series, season)
+    known = ~np.isnan(record.values)
+    values = record.values[known]
+    places = record.places[known]
+    states = validate.whole("states", states, 1, min(MAX_STATES, 50_000_000 // (len(values) + 1)))
     if (most := min(round(len(values) / season), int(len(values) ** 0.5))) < max(states, 2):
         others = f", or states={most}" * (most > 1) + ", or a shorter season" * (season > 1)
         raise ValueError(
             f"series has {len(values):,} values, which is too short for states={states} and "
             f"season={season}; give {max(states, 2) * max(states, season, 2):,}{others}."
         )
-    steps = places % season
+    calendar = Season.of(record, season)
+    all_steps = _steps(record, season, calendar)
+    steps = all_steps[known]
     counts = np.bincount(steps, minlength=season)
     if not counts.all():
         raise ValueError(
@@ -101,7 +115,22 @@ def fit_chain(series: Any, states: int = 5, season: int = 1) -> FittedChain:
     if (np.diff(places) > 1).all():
         raise ValueError("series has no two values in a row; resample it to a longer step.")
     table = np.maximum.accumulate(table, axis=1)
-    return FittedChain(table, moves / moves.sum(axis=1, keepdims=True), np.diff(cuts), edges)
+    if calendar and all_steps[0]:
+        warnings.warn(
+            f"series starts at step {all_steps[0]} of the season, because step 0, the first row of "
+            f"values, is {STARTS[calendar.cycle]}. To count the steps from the start of the series "
+            "instead, give series.to_numpy().",
+            stacklevel=2,
+        )
+    transition = moves / moves.sum(axis=1, keepdims=True)
+    return FittedChain(table, transition, np.diff(cuts), edges, calendar)
+
+
+def _steps(record: Record, season: int, calendar: Season | None) -> Index:
+    """Return each value's step of the season: by its date if possible, or else by counting."""
+    if calendar is None or record.dates is None:
+        return record.places % season
+    return calendar.steps_of(record.dates)
 
 
 def _cuts(scores: Array, states: int) -> Array:
@@ -119,36 +148,3 @@ def _cuts(scores: Array, states: int) -> Array:
         better = np.r_[0, distinct.searchsorted((means[:-1] + means[1:]) / 2), len(distinct)]
         ends = better if np.diff(better).all() else ends
     return count[ends] / count[-1]
-
-
-def _record(series: Any) -> tuple[Array, Index]:
-    """Return the values, with NaN for a gap, and how many steps each lies after the first."""
-    try:
-        given = pd.Series(series)
-        values = given.to_numpy(float, na_value=np.nan)
-    except (TypeError, ValueError):
-        given = values = None
-    if values is None or not np.ndim(series) or given.dtype.kind in "mM" or np.isinf(values).any():
-        raise ValueError(
-            f"series is {validate.show(series)}; give one column of finite numbers, or NaN."
-        )
-    index = given.index.to_timestamp() if isinstance(given.index, pd.PeriodIndex) else given.index
-    index = pd.DatetimeIndex(index) if index.inferred_type == "date" else index
-    timed, rising = index.dtype.kind in "mM", index.is_monotonic_increasing and index.is_unique
-    if timed and not rising:
-        raise ValueError("series has times that repeat or fall; sort it, and drop the repeats.")
-    if len(index) < 3 or getattr(index, "freq", None) or not (rising and index.dtype.kind in "mMi"):
-        return values, np.arange(len(values))
-    gaps = np.diff(index.asi8 if timed else index).astype(float)
-    ratio = gaps / np.quantile(gaps, 0.25, method="lower")
-    ratio /= ratio[np.rint(ratio) == 1].mean()  # months differ in length
-    if (uneven := np.abs(ratio - np.rint(ratio).clip(1)) > 0.25).any():
-        raise ValueError(
-            f"series is not evenly spaced at {index[uneven.argmax() + 1]}; resample it."
-        )
-    places = np.r_[0, np.rint(ratio).cumsum()].astype(np.intp)
-    if index.dtype.kind == "M" and index.day_of_week.max() < 5:
-        days = index.tz_localize(None).to_numpy("datetime64[D]")
-        if np.array_equal(places, (days - days[0]).astype(int)):
-            places = np.busday_count(days[0], days).astype(np.intp)
-    return values, places
