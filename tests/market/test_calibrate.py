@@ -105,3 +105,8 @@ def test_a_problem_starts_at_the_local_hour():
 def test_bad_input_is_named(change, options, message):
     with pytest.raises(ValueError, match=message):
         vr.calibrate(change(vr.example_market(days=3)), **options)
+
+
+def test_an_unknown_keyword_lists_public_names_only():
+    with pytest.raises(ValueError, match=r"use one of forward_price, .*shortage_price\.$"):
+        vr.calibrate(vr.example_market(days=14)).problem(vr.Battery(1), repeat=True)

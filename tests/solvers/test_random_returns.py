@@ -57,5 +57,38 @@ def test_a_list_is_still_by_period_and_a_table_survives_a_file(tmp_path):
     vr.save_scenario(replace(listed, retention=[[0.5, 0.25], [1, 0.5]]), tmp_path / "table.yml")
     solution = vr.solve(vr.load_scenario(tmp_path / "table.yml"))
     assert solution.value(0, [0])[:, 0] == pytest.approx([-4, -1])
-    with pytest.raises(ValueError, match=r"retention\[1\]\[0\] is 0"):
-        replace(listed, retention=[[1, 1], [0, 1]])
+    with pytest.raises(ValueError, match=r"retention\[1\]\[0\] is -0.1"):
+        replace(listed, retention=[[1, 1], [-0.1, 1]])
+
+
+@pytest.mark.parametrize("method", ["sweep", "fixed-point", "reduced", "full"])
+def test_a_total_loss_is_a_retention_of_zero(method):
+    """Four units sell at 10 now or at 20 later, unless all is lost first, with probability 0.1."""
+    problem = vr.ActivityProblem(
+        periods=2,
+        capacity=4,
+        final_price=0,
+        transition=[[0.9, 0.1]] * 2,
+        retention=[[1, 1], [1, 0]],
+        activities={"sale": vr.Activity(cost=[-10, -20], consumption=1)},
+    )
+    solution = vr.solve(problem, method)
+    assert solution.value(0, [0])[0, 0] == pytest.approx(-72)
+    assert vr.evaluate(problem, solution).cost == pytest.approx(-72)
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("make", [activity_problem, battery_problem, site_problem])
+def test_bounds_hold_when_some_periods_and_states_lose_everything(make, seed):
+    problem = make(seed)
+    kept = np.random.default_rng(seed).choice([0, 0, 0.8, 1.1], (problem.periods, problem.states))
+    if make is battery_problem:
+        problem = replace(problem, battery=replace(problem.battery, final_charge=None))
+    problem = replace(problem, retention=kept)
+    levels = problem.capacity * np.array([0, 0.4, 1])
+    right = vr.solve_tree(problem, levels)
+    slack = 1e-6 * np.abs(right[np.isfinite(right)]).max()
+    solution = vr.solve(problem)
+    lower, upper = solution.bounds(0, levels)
+    assert (lower <= right + slack).all() and (right <= upper + slack).all()
+    np.testing.assert_allclose(solution.value(0, levels), right, atol=200 * slack)

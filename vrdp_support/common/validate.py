@@ -1,5 +1,6 @@
 """Checks on user input. Every error names the key, the value and the remedy."""
 
+import copy
 import difflib
 import numbers
 import reprlib
@@ -37,6 +38,13 @@ def number(
     return float(result)
 
 
+def limit(key: str, value: Any) -> float | None:
+    """Return `value` as a float of at least 0, or None if it is None or infinite."""
+    if value is None or (isinstance(value, numbers.Real) and value == np.inf):
+        return None
+    return number(key, value, 0)
+
+
 def whole(key: str, value: Any, least: int, most: int) -> int:
     """Return `value` as an integer in [least, most]."""
     integral = isinstance(value, numbers.Integral) or (
@@ -49,12 +57,29 @@ def whole(key: str, value: Any, least: int, most: int) -> int:
     return int(value)
 
 
+def indices(key: str, value: Any, count: int) -> Index:
+    """Return `value` as an array of whole numbers from 0 to `count` − 1."""
+    given = array(key, value)
+    wrong = (given != np.floor(given)) | (given < 0) | (given >= count)
+    if wrong.any():
+        first = float(given[wrong][0])
+        whole(key + _place(wrong), int(first) if first.is_integer() else first, 0, count - 1)
+    return given.astype(np.intp)
+
+
+def _place(mask: NDArray[np.bool_]) -> str:
+    """Return the subscripts of the first true entry, such as "[2][0]"."""
+    return "".join(f"[{i}]" for i in np.argwhere(mask)[0])
+
+
 def array(key: str, value: Any, *, infinite: float | None = None) -> Array:
     """Return a read-only copy of `value` as floats, all finite or equal to `infinite`."""
     try:
         given = np.asarray(value)
     except ValueError:
         raise ValueError(f"{key} has rows of different lengths; make them all equal.") from None
+    if _holds_masked(value):
+        raise ValueError(f"{key} holds a masked value, which is missing; fill it in with a number.")
     if given.dtype.kind not in "iuf" or _holds_bool(value):
         entries = np.asarray(value, dtype=object).ravel()
         for entry in entries:
@@ -65,12 +90,26 @@ def array(key: str, value: Any, *, infinite: float | None = None) -> Array:
     result = np.array(given, dtype=float)
     bad = ~(np.abs(result) <= LARGEST) & (infinite is None or result != infinite)
     if bad.any():
-        place = "".join(f"[{i}]" for i in np.argwhere(bad)[0])
         raise ValueError(
-            f"{key}{place} is {result[bad][0]}; give a finite number, at most {LARGEST:g} in size."
+            f"{key}{_place(bad)} is {result[bad][0]}; give a finite number, at most {LARGEST:g} "
+            "in size."
         )
     result.flags.writeable = False
     return result
+
+
+def _holds_masked(value: Any) -> bool:
+    # NumPy would quietly use whatever number lies under the mask.
+    if isinstance(value, list | tuple):
+        return any(_holds_masked(entry) for entry in value if not isinstance(entry, int | float))
+    return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
+
+
+def floats(value: Any) -> Array:
+    """Return what a user's function returned as floats, with NaN for a masked value."""
+    if isinstance(value, np.ma.MaskedArray):
+        return np.ma.filled(value.astype(float), np.nan)
+    return np.asarray(value, dtype=float)
 
 
 def _holds_bool(value: Any) -> bool:
@@ -181,6 +220,19 @@ def first_place(mask: NDArray[np.bool_]) -> tuple[tuple[int, int], str]:
     """Return the first (period, state) at which `mask` holds, and the same in words."""
     t, z = (int(i) for i in np.argwhere(mask)[0])
     return (t, z), f"period {t}, state {z}"
+
+
+def copied(value: Any) -> Any:
+    """Return a copy of an argument, of the same type, that later edits of the original miss."""
+    own = copy.deepcopy(dict(value) if isinstance(value, Mapping) else value)
+    if isinstance(own, np.ndarray):
+        own.flags.writeable = False
+    return own
+
+
+def keep_copies(instance: object, *names: str) -> None:
+    """Replace checked arguments of a frozen dataclass by copies."""
+    assign(instance, **{name: copied(getattr(instance, name)) for name in names})
 
 
 def assign(instance: object, **values: Any) -> None:

@@ -4,11 +4,11 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ..common import validate
+from ..common import labels, validate
 from ..common.validate import Array, Index
 from .chain import transition_matrices
 from .curve import Curve, Tabulation
@@ -58,14 +58,29 @@ class Problem(Activities):
     store: Store = field(init=False)
     #: `discount`, with an entry for every period.
     discounts: Array = field(init=False)
+    #: The labels that pandas tables gave to the states.
+    _state_labels: list[labels.Labels] = field(init=False)
+
+    #: The arguments that may be, or may hold, pandas tables by period or by state.
+    _table_keys: ClassVar[tuple[str, ...]] = (
+        "transition",
+        "discount",
+        "retention",
+        "min_level",
+        "max_level",
+    )
 
     def __post_init__(self) -> None:
         periods = validate.whole("periods", self.periods, 1, MAX_PERIODS)
         discounts = validate.per_period("discount", self.discount, periods, most=1, positive=True)
+        transition = transition_matrices(self.transition, periods)
+        tables = {key: getattr(self, key) for key in self._table_keys}
+        state_labels = labels.check_problem(tables, transition.shape[-1])
         validate.assign(
             self,
             periods=periods,
-            transition=transition_matrices(self.transition, periods),
+            transition=transition,
+            _state_labels=state_labels,
             capacity=validate.number("capacity", self.capacity, positive=True),
             discount=discounts if np.ndim(self.discount) else float(discounts[0]),
             discounts=discounts,
@@ -80,15 +95,16 @@ class Problem(Activities):
         limits = (self.min_level, self.max_level, self.max_withdrawal, self.max_injection)
         store = make_store(self.capacity, self._retention(), *limits, self.final_limit)
         validate.assign(self, store=store)
+        validate.keep_copies(
+            self, "retention", "min_level", "max_level", "max_withdrawal", "max_injection"
+        )
 
     def _retention(self) -> Array:
         kept = validate.table("retention", self.retention, self.periods, self.states)
         given = np.asarray(self.retention)
         for flat in {given.argmin(), given.argmax()}:
             place = "".join(f"[{i}]" for i in np.unravel_index(flat, given.shape))
-            validate.number(
-                f"retention{place}", given.flat[flat], most=MAX_RETENTION, positive=True
-            )
+            validate.number(f"retention{place}", given.flat[flat], 0, MAX_RETENTION)
         return kept
 
     def __repr__(self) -> str:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common import validate
+from ..common import labels, validate
 from ..common.machine import progress
 from ..common.validate import Array
 from ..core.curve import Curve
@@ -117,9 +117,8 @@ def _checked(solution: Solution, actual: Problem, states: ArrayLike) -> np.ndarr
     for key, number in (wanted if model.repeat else wanted | {"periods": model.periods}).items():
         if getattr(actual, key) != number:
             raise ValueError(f"actual.{key} is {getattr(actual, key):g}; it must be {number:g}.")
-    seen = validate.array("states", states)
+    labels.require_time_order("states", states)
+    seen = validate.indices("states", states, model.states)
     if seen.shape not in ((periods,), (periods + 1,)):
         raise ValueError(f"states has shape {seen.shape}; give {periods}, one for each period.")
-    for t in np.flatnonzero(~np.isin(seen, range(model.states)))[:1]:
-        validate.whole(f"states[{t}]", seen[t], 0, model.states - 1)
-    return np.append(seen[:periods], seen[-1]).astype(np.intp)
+    return np.append(seen[:periods], seen[-1])

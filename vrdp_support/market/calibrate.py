@@ -75,7 +75,8 @@ class Calibration:
         otherwise. Keywords of `Market`, such as `elasticity`, replace what was fitted. Energy left
         at the end is sold at the next period's price, less the battery's losses and wear.
         """
-        validate.keys("market", market, Market.__dataclass_fields__)
+        public = [name for name in Market.__dataclass_fields__ if not name.startswith("_")]
+        validate.keys("market", market, public)
         if not isinstance(battery, Battery):
             raise ValueError(f"battery is {validate.show(battery)}; give a Battery.")
         periods = validate.whole("periods", periods, 1, MAX_CELLS)

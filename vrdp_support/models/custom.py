@@ -92,7 +92,7 @@ class CustomProblem(Problem):
         for name, bounds in zip(actions, box, strict=True):
             if bounds.shape != (2,) or bounds[0] > bounds[1]:
                 raise ValueError(f"actions.{name} is {validate.show(bounds)}; give (lower, upper).")
-        validate.assign(self, actions=dict(actions), _box=np.array(box).T)
+        validate.assign(self, actions=validate.copied(actions), _box=np.array(box).T)
         level, state = np.array([0.3, 0.6]) * self.capacity, np.zeros(2, np.intp)
         amounts = np.tile(self._box.mean(axis=0)[:, None], 2)
         functions = {
@@ -109,7 +109,7 @@ class CustomProblem(Problem):
             self._probe()
 
     def _call(self, name: str, *arguments: Any) -> Array:
-        found = np.asarray(self._functions[name](*arguments), dtype=float)
+        found = validate.floats(self._functions[name](*arguments))
         return np.full(np.broadcast(*arguments).shape, found)
 
     @property
@@ -160,7 +160,9 @@ class CustomProblem(Problem):
             )
         action = np.empty((*np.broadcast(price, depletion, state, *amounts).shape, len(amounts)))
         for i, amount in enumerate(amounts):
-            action[..., i] = np.minimum(np.maximum(amount, self._box[0, i]), self._box[1, i])
+            action[..., i] = np.minimum(
+                np.maximum(validate.floats(amount), self._box[0, i]), self._box[1, i]
+            )
         if np.isnan(action).any():
             prices = np.broadcast_to(price, action.shape[:-1])[np.isnan(action).any(axis=-1)]
             raise ValueError(
@@ -305,7 +307,7 @@ def _on_arrays(name: str, function: Any, *trial: Any) -> Callable[..., Any]:
 
 
 class _Looped(np.vectorize):
-    """A function in a loop. Unlike NumPy's own, it can still be pickled after it has been called."""
+    """A function in a loop. Unlike NumPy's own, it can be pickled after it has been called."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Looped, (self.pyfunc, self.otypes)

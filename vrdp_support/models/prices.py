@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common import validate
+from ..common import labels, validate
 from ..common.validate import Array
 from ..core.chain import MAX_STATES
 
@@ -37,6 +37,7 @@ def price_chain(
         The price is a multiple of exp(X); if false, it is X plus a constant.
     """
     curve = validate.array("forward", forward)
+    labels.require_time_order("forward", forward)
     if curve.ndim != 1 or not len(curve) or (lognormal and curve.min() <= 0):
         raise ValueError(
             f"forward is {validate.show(forward)}; give a list with a price per period, all above "

@@ -14,6 +14,7 @@ from ..numerics.program import Program
 from .battery.base import WithBattery
 from .battery.battery import Battery
 
+_TABLES = ("load", "generation", "import_price", "export_price")
 _UNSERVED = (
     "generation, meter.import_limit and the battery together cannot serve it, so raise one of them"
 )
@@ -36,8 +37,8 @@ class Meter:
         for name, given in list(vars(self).items()):
             if name.endswith("fee"):
                 given = validate.number(f"meter.{name}", given)
-            elif given is not None:
-                given = None if given == np.inf else validate.number(f"meter.{name}", given, 0)
+            else:
+                given = validate.limit(f"meter.{name}", given)
             validate.assign(self, **{name: given})
 
     def limits(self, period_hours: float) -> tuple[float, float]:
@@ -185,15 +186,17 @@ class SiteProblem(WithBattery):
     #: The tables, spread to (periods, states), with the fees and the limits.
     site: Site = field(init=False)
 
+    _table_keys = (*WithBattery._table_keys, *_TABLES, "final_price")
+
     def __post_init__(self) -> None:
         super().__post_init__()
         meter = Meter() if self.meter is None else self.meter
         if not isinstance(meter, Meter):
             raise ValueError(f"meter is {validate.show(meter)}; give a Meter.")
         load, generation, buy, sell = (
-            validate.table(name, getattr(self, name), self.periods, self.states)
-            for name in ("load", "generation", "import_price", "export_price")
+            validate.table(name, getattr(self, name), self.periods, self.states) for name in _TABLES
         )
+        validate.keep_copies(self, *_TABLES)
         site = meter.site(load, generation, buy, sell, self.period_hours)
         validate.assign(self, meter=meter, site=site)
         (charge, discharge), slack = self._limits, ROUNDING * (self.capacity + np.abs(load))

@@ -1,5 +1,6 @@
 """Any number of activities with linear and quadratic costs, bounds and coupling constraints."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
@@ -66,6 +67,7 @@ class ActivityProblem(Problem):
     _bounded: Array = field(init=False)
 
     precision: ClassVar[float] = 1e-9
+    _table_keys = (*Problem._table_keys, "activities", "constraints", "final_price")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -113,7 +115,14 @@ class ActivityProblem(Problem):
                 matrix[i, columns[name]] = validate.number(f"{key}.weights.{name}", weight)
             if not constraint.weights or constraint.lower is constraint.upper is None:
                 raise ValueError(f"{key} constrains nothing; give it weights, and lower or upper.")
-        validate.assign(self, _tables=tables, _matrix=matrix, _sides=sides)
+        validate.assign(
+            self,
+            activities={name: _copied(activity) for name, activity in activities.items()},
+            constraints=tuple(map(_copied, constraints)),
+            _tables=tables,
+            _matrix=matrix,
+            _sides=sides,
+        )
         if constraints:
             validate.assign(self, _reach=coupled.reach(self))
         else:
@@ -226,6 +235,13 @@ class ActivityProblem(Problem):
 
 def _independent(tables: Array, start: int, stop: int) -> Curve:
     return independent.curve(tables[:, start:stop])
+
+
+def _copied(item: Any) -> Any:
+    """Return an activity or a constraint that shares no array with the caller."""
+    own = copy.copy(item)
+    validate.keep_copies(own, *vars(item))
+    return own
 
 
 def _made(kind: type, block: str, given: Any) -> Any:

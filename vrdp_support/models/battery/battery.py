@@ -55,10 +55,7 @@ class Battery:
 
         check("capacity", positive=True)
         for name in ("charge_power", "discharge_power"):
-            if getattr(self, name) == np.inf:
-                validate.assign(self, **{name: None})
-            if getattr(self, name) is not None:
-                check(name, 0)
+            validate.assign(self, **{name: validate.limit(f"battery.{name}", getattr(self, name))})
         for name in ("charge_efficiency", "discharge_efficiency", "max_charge"):
             check(name, 0, 1, positive=True)
         check("wear_cost", 0)

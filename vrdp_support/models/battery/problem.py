@@ -33,6 +33,8 @@ class BatteryProblem(WithBattery):
     #: The market's tables, spread to (periods, states).
     trading: Trading = field(init=False)
 
+    _table_keys = (*WithBattery._table_keys, "market", "final_price")
+
     def __post_init__(self) -> None:
         if not isinstance(self.market, Market):
             raise ValueError(f"market is {validate.show(self.market)}; give a Market.")

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...common import validate
+from ...common import labels, validate
 
 _PLAIN = "or give its values alone (.to_numpy()) and set period_hours"
 _AGREES = 1e-4  # `period_hours` may be a rounded copy of the index's step, which is what is used
@@ -49,7 +49,9 @@ def _read(key: str, table: Any) -> TimeIndex | None:
     if isinstance(table, TimeIndex):
         return table
     index: Any = getattr(table, "index", None)
-    if not hasattr(index, "freq") or not len(index):  # only pandas' three time indexes have one
+    if not hasattr(index, "to_timestamp"):  # a PeriodIndex knows where its last period ends
+        index = labels.as_times(index)
+    if index is None or not len(index):
         return None
     edges = index
     if hasattr(index, "to_timestamp"):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...common import validate
+from ...common import labels, validate
 from ...common.validate import Array
 from .forecast_error import ForecastError
 from .time_index import TimeIndex, time_index
@@ -27,6 +27,8 @@ class Market:
     shortage_price: Any = None
     #: The time index that the tables came with. It is an argument so that `replace` keeps it.
     _index: TimeIndex | None = None
+    #: Likewise, the labels of their columns.
+    _columns: tuple[labels.Labels, ...] = ()
 
     def __post_init__(self) -> None:
         validate.assign(self, elasticity=validate.number("market.elasticity", self.elasticity, 0))
@@ -37,7 +39,12 @@ class Market:
             if self.error is not None and getattr(self, name) is None:
                 raise ValueError(f"market.{name} is missing; market.error needs it.")
         tables = {f"market.{name}": getattr(self, name) for name in Trading._fields[:4]}
-        validate.assign(self, _index=time_index(tables) or self._index)
+        validate.assign(
+            self,
+            _index=time_index(tables) or self._index,
+            _columns=tuple(labels.column_labels(tables)) or self._columns,
+        )
+        labels.check_periods(tables)
         for name in ("forward_price", "demand", *(() if self.error is None else balancing)):
             validate.assign(self, **{name: validate.array(f"market.{name}", getattr(self, name))})
         if not isinstance(self.error, ForecastError | None):
@@ -47,7 +54,7 @@ class Market:
         shown = (
             f"{name}={validate.show(value)}"
             for name, value in vars(self).items()
-            if name != "_index"
+            if not name.startswith("_")
         )
         return f"Market({', '.join(shown)})"
 
