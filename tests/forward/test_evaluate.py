@@ -251,3 +251,45 @@ def test_an_error_is_seen_even_on_the_fewest_levels():
     solution = vr.solve(problem, points=201)
     rough, fine = (vr.evaluate(problem, solution, 50, 2, points=n) for n in (2, 401))
     assert 1 < rough.error / (rough.cost - fine.cost) < 3
+
+
+def test_a_policy_behaves_alike_inside_a_function():
+    """Interest magnifies the rounding at the edge on which this policy comes to rest."""
+    sell = vr.Activity(-1.0, 0.1, 1, upper=1.3)
+    problem = vr.ActivityProblem(
+        periods=150, capacity=10, retention=1.4, final_price=0, activities={"sell": sell}
+    )
+    solution = vr.solve(problem, points=41)
+
+    def wrapped(t, depletion, state):
+        return {"sell": 1.0 * solution.policy(t, depletion, state)["sell"]}
+
+    right = 150 * (-1.3 + 0.1 * 1.3**2)  # all that it can do is to sell the interest
+    for policy in (solution, wrapped):
+        assert vr.simulate(problem, policy, depletion=6.75, paths=1).mean == pytest.approx(right)
+        assert vr.evaluate(problem, policy, depletion=6.75).cost == pytest.approx(right)
+
+
+@pytest.mark.parametrize("periods", [1, 2])
+@pytest.mark.parametrize("by_rule", [False, True])
+def test_a_level_that_traps_shared_probability_is_warned_of(by_rule, periods):
+    """This stock grows on average and never dies out. But an empty store would stay empty."""
+    problem = vr.ActivityProblem(
+        periods=periods,
+        repeat=True,
+        capacity=100,
+        discount=0.95,
+        transition=[[0.5, 0.5]] * 2,
+        retention=[[0.6, 2.1]] * periods,
+        activities={"catch": vr.Activity(cost=-1, consumption=1)},
+    )
+
+    def rule(t, depletion, state):
+        return {"catch": np.maximum((100 - depletion) * np.array([0.6, 2.1])[state] - 90, 0)}
+
+    policy = rule if by_rule else vr.solve(problem, points=200)
+    with pytest.warns(UserWarning, match="collects at depletion 100, which the policy never"):
+        law = vr.evaluate(problem, policy, stationary=True, points=60)
+    assert law.error == np.inf
+    late = vr.simulate(problem, policy, cycles=300, paths=50).action["catch"][:, 200:]
+    assert late.mean() > 10 > 1000 * law.mean("catch").max()

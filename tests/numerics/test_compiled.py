@@ -1,6 +1,8 @@
 """Compiled code follows its source, and says that it is being compiled to whoever watches."""
 
+import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -55,6 +57,68 @@ def test_the_answer_follows_an_edit_to_a_called_function_or_a_constant(tmp_path)
     assert answer() == (5, 1)
     assert answer("solvers/expectation.py", "out *= discount", "out *= 3 * discount") == (13, 0)
     assert answer("core/store.py", "CLOSE = 1e-9", "CLOSE = 3e-9") == (15, 0)
+
+
+def run_with_cache(folder, before=""):
+    """Return the answer of a small compiled function, and whether it came from the cache."""
+    code = f"""{before}
+import numpy as np
+from vrdp_support.solvers.expectation import expect, moves
+out = np.empty((1, 1))
+expect(moves(np.eye(1)), 0, 0.5, np.full((1, 1), 8.0), out)
+print(out.item(), len(expect.stats.cache_hits))
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder)}
+    return subprocess.check_output([sys.executable, "-c", code], env=environment, text=True).split()
+
+
+@pytest.mark.parametrize(("files", "content"), [("*.nbi", b""), ("*.nbc", b"no pickle")])
+def test_a_damaged_cache_is_rebuilt(tmp_path, files, content):
+    assert run_with_cache(tmp_path) == ["4.0", "0"]
+    for file in tmp_path.rglob(files):
+        file.write_bytes(content)
+    assert run_with_cache(tmp_path) == ["4.0", "0"]
+    assert run_with_cache(tmp_path) == ["4.0", "1"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs a limit on the size of files")
+def test_a_cache_that_cannot_be_written_is_skipped(tmp_path):
+    full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))"
+    assert run_with_cache(tmp_path, full_disk) == ["4.0", "0"]
+    assert not list(tmp_path.rglob("*.nbc"))
+    assert run_with_cache(tmp_path) == ["4.0", "0"]
+
+
+def test_ctrl_c_waits_for_a_compilation_to_be_kept(tmp_path):
+    interrupted = """
+import signal, numpy as np
+from numba.core import event
+from vrdp_support.solvers.expectation import expect, moves
+
+class CtrlC(event.Listener):
+    def on_start(self, start): signal.raise_signal(signal.SIGINT)
+    def on_end(self, end): pass
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    with event.install_listener("numba:compile", CtrlC()):
+        expect(moves(np.eye(1)), 0, 0.5, np.ones((1, 1)), np.empty((1, 1)))
+except KeyboardInterrupt:
+    print("interrupted", len(expect.signatures))
+"""
+    assert run_with_cache(tmp_path, interrupted) == ["interrupted", "1", "4.0", "0"]
+
+
+def test_no_compiled_function_returns_an_array():
+    """Numba crashes if Ctrl-C arrives while it hands one back."""
+    numbers = r"None|int|float|bool|(list|tuple)\[(int|float|bool|, )+\]"
+    returned = {}
+    for file in Path(vrdp_support.__file__).parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if "compiled" in map(ast.unparse, getattr(node, "decorator_list", [])):
+                returned[file.name, node.name] = ast.unparse(node.returns)
+    assert len(returned) > 10
+    assert not {name: kind for name, kind in returned.items() if not re.fullmatch(numbers, kind)}
 
 
 def test_a_private_loop_can_be_called_from_python():

@@ -111,7 +111,7 @@ def test_slow_edges_are_followed_to_their_end(kept, feasible):
 
 
 def test_edges_that_still_move_are_not_called_infeasible(monkeypatch):
-    monkeypatch.setattr("vrdp_support.solvers.feasibility._MAX_STEPS", 100)
+    monkeypatch.setattr("vrdp_support.core.feasibility._MAX_STEPS", 100)
     steps = [[0, 5], [1, 5], [1, 6]]  # not convex, so the edges cannot be extrapolated
     problem = replace(fault("repeat-false-infeasible"), max_withdrawal=steps)
     with pytest.raises(ValueError, match="not known whether"):

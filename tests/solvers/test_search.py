@@ -216,3 +216,14 @@ def test_the_return_is_that_of_the_state_seen_at_a_periods_start():
     exact = -10 * np.array([[0.75 * 0.8 + 0.25 * 0.4], [0.5 * 0.4]])
     assert vr.solve_tree(problem, [0]) == pytest.approx(exact)
     assert vr.solve(problem, "full", points=3).value(0, [0]) == pytest.approx(exact)
+
+
+def test_the_warning_on_lot_sizing_names_a_grid_that_finds_the_best_plan():
+    problem = stock([91, 122, 83, 71], lambda q: 500.0 * (q > 0), 367)
+    with pytest.warns(vr.NotConvexWarning, match="whole units.* pass points=368,"):
+        default = vr.solve(problem)
+    with pytest.warns(vr.NotConvexWarning, match=r"may not be the best\.$"):
+        advised = vr.solve(problem, points=368)
+    best = 2 * 500 + 2 * (122 + 71)
+    assert advised.value(0, [367]) == pytest.approx(best)
+    assert default.value(0, [367]) > best + 1

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..common import validate
 from ..common.validate import Array, Index
+from ..core.feasibility import feasible_edges
 from ..core.problem import Problem
-from ..solvers.feasibility import feasible_edges
 from ..solvers.grid import Grid, make_grid, require_memory
 from ..solvers.search import fixed_point, full, reduced
 from ..solvers.search.choice import Choice, Decision, Future

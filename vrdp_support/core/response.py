@@ -9,7 +9,7 @@ import numpy as np
 from ..common import validate
 from ..common.validate import Array, Index
 from ..numerics.program import Program
-from ..numerics.search import minimise
+from ..numerics.search import minimise, near_bounds
 
 
 class Activities(ABC):
@@ -53,7 +53,9 @@ class Activities(ABC):
             where = (t, depletion, state, action)
             return self.cost(*where) + price * self.consumption(*where)
 
-        return minimise(charged, *self.action_bounds(t, state), convex=not self.why_not_convex)
+        lower, upper = self.action_bounds(t, state)
+        action = minimise(charged, lower, upper, convex=not self.why_not_convex)
+        return near_bounds(charged, action, lower, upper)
 
     # What a model says only if it differs.
 
@@ -111,5 +113,5 @@ class Activities(ABC):
     def unnamed(self, amounts: Mapping[str, Any]) -> Array:
         """Return the action with these named amounts."""
         given = validate.keys("action", amounts, self.action_names, self.action_names)
-        columns = [np.asarray(given[name], dtype=float) for name in self.action_names]
+        columns = [validate.floats(given[name]) for name in self.action_names]
         return np.stack(np.broadcast_arrays(*columns), axis=-1)

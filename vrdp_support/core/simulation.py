@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from ..common import plots, validate
+from ..common import labels, plots, validate
 from ..common.validate import Array, Index
 from .chain import TYPED
 from .problem import MAX_PERIODS, Problem
@@ -116,12 +116,13 @@ def simulate(
     states = np.empty((periods + 1, paths), dtype=np.intp)
     actions = np.empty((periods, paths, len(problem.action_names)))
     levels[0] = level
+    safe = safe_levels(problem)
     states[0] = random.choice(problem.states, paths, p=weights)
     for now in range(periods):
         t, e, z = now % problem.periods, levels[now], states[now]
         action = actions[now]
         action[:] = problem.unnamed(decide(t, e.copy(), z.copy()))
-        levels[now + 1] = next_level(problem, t, e, z, action, decide)
+        levels[now + 1] = next_level(problem, t, e, z, action, safe)
         costs[now] = problem.realised_cost(t, e, z, action, random) + problem.level_cost(e)
         thresholds = problem.transition_at(t).cumsum(axis=1)[z, :-1]
         states[now + 1] = (random.random((paths, 1)) >= thresholds).sum(axis=1)
@@ -131,18 +132,32 @@ def simulate(
     return Simulation(levels.T, states.T, amounts, discounted, problem.capacity)
 
 
+def safe_levels(problem: Problem) -> Array | None:
+    """Return the least and the greatest next level from which the limits can still be kept.
+
+    The shape is (periods, states, 2). A problem that is feasible from no level has none, but a
+    policy may still be followed until it breaks a limit.
+    """
+    from .feasibility import feasible_edges  # which loads Numba
+
+    try:
+        return feasible_edges(problem).future
+    except ValueError:
+        return None
+
+
 def next_level(
     problem: Problem,
     t: int,
     depletion: Array,
     state: Index,
     action: Array,
-    policy: Policy | None = None,
+    safe: Array | None = None,
 ) -> Array:
     """Return where an action leads, having refused one that breaks a limit.
 
-    A solution's own `policy` may rest on an edge of its feasible levels. Interest would carry the
-    rounding there ever farther out, so it is taken back in.
+    A policy may rest on an edge of the feasible levels. Interest would carry the rounding there
+    ever farther out, so a level that only just misses the `safe_levels` is taken back in.
     """
     store, consumption = problem.store, problem.consumption(t, depletion, state, action)
     after, (low, high) = store.carried(t, depletion, state) + consumption, store.allowed[t]
@@ -162,12 +177,8 @@ def next_level(
             f"{validate.show(action[i])}, which leads to depletion {after[i]:g}; keep actions "
             f"within their bounds and constraints{rates}, and the depletion in [{low:g}, {high:g}]."
         )
-    solution = getattr(policy, "__self__", None)
-    if isinstance(solution, Solution) and solution._edges.strides[0]:
-        edges = np.where(
-            problem.transition_at(t)[..., None] > 0, solution._edges[t + 1], [low, high]
-        )
-        inside = after.clip(edges[..., 0].max(axis=1)[state], edges[..., 1].min(axis=1)[state])
+    if safe is not None:
+        inside = after.clip(safe[t, state, 0], safe[t, state, 1])
         after = np.where(np.abs(inside - after) <= _SLACK * store.largest_move, inside, after)
     return after.clip(low, high)
 
@@ -194,6 +205,8 @@ def _start(problem: Problem, state: int | ArrayLike) -> Array:
     if np.ndim(state) == 0:
         return np.eye(problem.states)[validate.whole("state", state, 0, problem.states - 1)]
     weights = validate.per_state("state", state, problem.states)
+    if isinstance(state, pd.Series):
+        labels.require_same_order([*problem._state_labels, labels.Labels.of("state", state.index)])
     if weights.min() < 0 or abs(weights.sum() - 1) > TYPED:
         raise ValueError(f"state is {validate.show(state)}; give probabilities that sum to 1.")
     return weights / weights.sum()

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -16,6 +17,18 @@ from .store import CLOSE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class CrossedBounds(ValueError):
+    """A lower bound came out above an upper bound, so neither can be trusted."""
+
+    def __str__(self) -> str:
+        return (
+            "The bounds are withheld, because the lower one came out above the upper one "
+            f"{self.args[0]}. That happens if a cost is not convex, or a response is wrong, "
+            "between the points at which they were tested, or if a cost is too steep at a limit "
+            "for floating-point arithmetic. Check your functions, or narrow the actions' bounds."
+        )
 
 
 class MoveTable(NamedTuple):
@@ -49,6 +62,8 @@ class Solution(ABC):
     _within_bounds: bool = field(default=False, init=False)
     #: Whether a problem that repeats had settled before the cycles allowed to it ran out.
     _settled: bool = field(default=True, init=False)
+    #: Where `solve` found the bounds crossed, in words. They are then withheld at every level.
+    _crossed: str = field(default="", init=False)
 
     @property
     def points(self) -> int:
@@ -58,7 +73,12 @@ class Solution(ABC):
     @property
     def cycle_cost(self) -> tuple[float, float] | None:
         """Bounds on the long-run cost of one cycle, if the problem repeats with no discount."""
-        return self._cycle_cost() if self.problem.relative else None
+        if not self.problem.relative:
+            return None
+        lower, upper = self._cycle_cost()
+        if not lower <= upper:
+            raise CrossedBounds("for the cost of a cycle")
+        return lower, upper
 
     def levels(self, t: int = 0) -> Array:
         """Return the grid's depletion levels at period `t`."""
@@ -71,7 +91,10 @@ class Solution(ABC):
         """
         t = self._period(t, final=True)
         value = self._ask(t, depletion, self._total_value, np.inf)
-        return np.clip(value, *self.bounds(t, depletion)) if self._within_bounds else value
+        if self._within_bounds:
+            with suppress(CrossedBounds):
+                value = np.clip(value, *self.bounds(t, depletion))
+        return value
 
     def virtual_price(self, t: int, depletion: ArrayLike) -> Array:
         """Return A* of equation (28), the worth of one more unit to consume in period `t`.
@@ -94,7 +117,13 @@ class Solution(ABC):
         return np.where(outside, np.inf, self.problem.expect(t, self.value(t + 1, levels)))
 
     def bounds(self, t: int, depletion: ArrayLike) -> tuple[Array, Array]:
-        """Return a lower and an upper bound on the exact V_t of the problem with no grid."""
+        """Return a lower and an upper bound on the exact V_t of the problem with no grid.
+
+        The two are worked out separately. If the lower one exceeds the upper one, at a level that
+        is asked for or at an edge of the feasible levels, a ValueError says so instead.
+        """
+        if self._crossed:
+            raise CrossedBounds(self._crossed)
         if self.problem.relative:
             raise ValueError(
                 "bounds do not exist for a problem that repeats with no discount, whose values "
@@ -106,10 +135,8 @@ class Solution(ABC):
     def policy(self, t: int, depletion: ArrayLike, state: ArrayLike) -> dict[str, Array]:
         """Return the action for each pair of a level and a state, as `simulate` asks for it."""
         t = self._period(t)
-        levels, states = np.broadcast_arrays(self._checked(depletion), np.asarray(state))
-        for extreme in (states.min(), states.max()):
-            validate.whole("state", extreme, 0, self.problem.states - 1)
-        states = states.astype(np.intp)
+        states = validate.indices("state", state, self.problem.states)
+        levels, states = np.broadcast_arrays(self._checked(depletion), states)
         stuck = ~self._feasible(t, levels, states)
         if stuck.any():
             level, z = levels[stuck][0], states[stuck][0]
@@ -211,14 +238,28 @@ class Solution(ABC):
             return self._value(t, depletion, state) + problem.level_cost(depletion)
         if not problem.repeat:
             return problem.final_cost(depletion, state)
-        return self._total_value(0, depletion, state) - np.mean(self.cycle_cost or 0.0)
+        return self._total_value(0, depletion, state) - (
+            np.mean(self._cycle_cost()) if problem.relative else 0.0
+        )
 
     def _total_bounds(self, t: int, depletion: Array, state: Index) -> Array:
         problem = self.problem
         if t == problem.periods and not problem.repeat:
             return np.stack([problem.final_cost(depletion, state)] * 2, axis=-1)
-        both = self._bounds(t % problem.periods, depletion, state)
-        return np.stack(both, axis=-1) + problem.level_cost(depletion)[:, None]
+        # A fault shows first at the edges of the feasible levels, so those are always tried.
+        edges = self._edges[t]
+        edge_state, side = np.nonzero(np.isfinite(edges))
+        levels = np.append(depletion, edges[edge_state, side])
+        states = np.append(state, edge_state)
+        # A level that misses an edge by rounding counts as that edge.
+        levels = levels.clip(edges[states, 0], edges[states, 1])
+        lower, upper = self._bounds(t % problem.periods, levels, states)
+        crossed = ~(lower <= upper)
+        if crossed.any():
+            i = crossed.argmax()
+            raise CrossedBounds(f"in period {t}, state {states[i]}, at depletion {levels[i]:g}")
+        both = np.column_stack([lower, upper])[: len(depletion)]
+        return both + problem.level_cost(depletion)[:, None]
 
     def _period(self, t: int, *, final: bool = False) -> int:
         return validate.whole("t", t, 0, self.problem.periods - (not final))

@@ -100,7 +100,11 @@ class Store:
 
     @cached_property
     def _has_steps(self) -> bool:
-        limits = self.rates[:, 1:]
+        return self.has_steps_between(-np.inf, np.inf)
+
+    def has_steps_between(self, least: float, most: float) -> bool:
+        """Return whether the rates have a step that a consumption in this range can meet."""
+        limits = self.rates[:, 1:].clip(least, most)
         return bool((np.abs(limits[1:, :, 0] - limits[:-1, :, 1]) > _BENT * self.capacity).any())
 
     @cached_property

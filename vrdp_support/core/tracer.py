@@ -2,36 +2,17 @@
 
 from collections.abc import Callable, Hashable
 from functools import cache
-from typing import Protocol
 
 import numpy as np
 
 from ..common.validate import Array, Index
-from ..numerics.program import Program
 from ..numerics.scaling import typical
-from ..numerics.trace import trace
+from ..numerics.trace import RESOLUTION, trace
 from .curve import Curve
-from .store import Store
+from .ends import Responder, outcomes, with_true_ends
 
 #: Maps states and prices to actions.
 Oracle = Callable[[Index, Array], Array]
-
-
-class Responder(Protocol):
-    """What a tracer asks of a problem."""
-
-    @property
-    def states(self) -> int: ...
-    @property
-    def store(self) -> Store: ...
-    @property
-    def precision(self) -> float: ...
-    def reach(self) -> tuple[Array, Array]: ...
-    def action_bounds(self, t: int, state: Index) -> tuple[Array, Array]: ...
-    def program(self, t: int, state: int) -> Program | None: ...
-    def respond(self, t: int, depletion: Array, state: Index, price: Array) -> Array: ...
-    def cost(self, t: int, depletion: Array, state: Index, action: Array) -> Array: ...
-    def consumption(self, t: int, depletion: Array, state: Index, action: Array) -> Array: ...
 
 
 @cache
@@ -92,21 +73,27 @@ class Tracer:
 
     def find(self, t: int, states: list[int]) -> list[Array]:
         """Return, per state, rows of price, consumption, cost and action."""
-        return self._trace(t, states, self.budget)[0]
+        curves, _ = self._trace(t, states, self.oracle(t), self.budget)
+        return with_true_ends(self.problem, t, np.array(states), curves, self._reach[:, t, states])
 
     def _trace(
-        self, t: int, states: list[int], budget: int, size: float = np.inf
+        self,
+        t: int,
+        states: list[int],
+        oracle: Oracle,
+        budget: int,
+        size: float = np.inf,
+        resolution: float = RESOLUTION,
     ) -> tuple[list[Array], np.ndarray]:
-        problem, oracle = self.problem, self.oracle(t)
+        problem = self.problem
 
         def answer(curve: Index, price: Array) -> Array:
             state = np.array(states)[curve]
-            where = (t, np.zeros_like(price), state, oracle(state, price))
-            return np.column_stack([problem.consumption(*where), problem.cost(*where), where[-1]])
+            return outcomes(problem, t, state, oracle(state, price))
 
-        unit, limits = (
-            np.array([price_unit(problem, t, z) or 1.0 for z in states]),
-            self._reach[:, t, states],
-        )
+        unit = np.array([price_unit(problem, t, z) or 1.0 for z in states])
+        limits = self._reach[:, t, states]
         span = problem.store.largest_move
-        return trace(answer, unit, limits, span, problem.precision, budget, size, self._cheap)
+        return trace(
+            answer, unit, limits, span, problem.precision, budget, size, self._cheap, resolution
+        )

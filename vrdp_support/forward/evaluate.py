@@ -1,5 +1,6 @@
 """`evaluate`: the forward step, taken period after period or until nothing changes."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -8,13 +9,18 @@ from numpy.typing import ArrayLike
 from ..common import validate
 from ..common.machine import progress, require_free
 from ..core.problem import Problem
-from ..core.simulation import Policy, checked_start
+from ..core.simulation import Policy, checked_start, safe_levels
 from ..core.solution import Solution
 from .law import Law
-from .long_run import long_run
+from .long_run import long_run, trap
 from .step import Stepper, by_asking, floored, on_lattice
 
 _POINTS, _FEWEST_POINTS, _USUAL_BYTES = 2001, 101, 4e8
+_TRAPPED = (
+    "In the long run, probability collects at depletion {:g}, which the policy never leaves. It "
+    "may get there only because probability is shared between levels, so the result may be far off "
+    "and its error cannot be estimated. Compare it with simulate over many cycles."
+)
 
 
 def evaluate(
@@ -65,10 +71,13 @@ def evaluate(
         fitting = int(_USUAL_BYTES / (8 * tables * periods * problem.states))
         points = points or max(min(_POINTS, fitting), _FEWEST_POINTS, 2 * size)
         _require_memory(problem, periods, max(points, 2 * problem.states), tables, stationary)
-        stepper = partial(by_asking, problem, decide)
+        stepper = partial(by_asking, problem, decide, safe_levels(problem))
     exact = True
+    trapped = None
     if stationary:
         steps, mass, exact = long_run(problem, own, stepper, levels, mass, points)
+        if not exact and (trapped := trap(steps, mass, problem.capacity)) is not None:
+            warnings.warn(_TRAPPED.format(trapped), stacklevel=2)
         stepper, levels = (lambda t, *_: steps[t]), steps[0].choices.levels
     choices, rows, masses = [], [levels], [mass]
     for now in progress(range(periods), "Evaluating"):
@@ -86,7 +95,8 @@ def evaluate(
     # Fewer levels tell nothing of the error if the states' extremes take up most of them.
     other = points // 4 if points >= 8 * problem.states + 32 else 4 * (points + 2 * problem.states)
     given = (problem, policy, depletion, state, cycles, stationary, other)
-    return Law(exact, problem, choices, rows, masses, discount, width, partial(evaluate, *given))
+    again = partial(evaluate, *given) if trapped is None else None
+    return Law(exact, problem, choices, rows, masses, discount, width, again)
 
 
 def _require_memory(problem: Problem, periods: int, points: int, tables: int, solves: bool) -> None:

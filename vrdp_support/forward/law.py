@@ -37,7 +37,8 @@ class Law:
     _mass: Sequence[Array]
     _discount: Array
     _points: int
-    _again: Callable[[], "Law"]
+    #: Makes the second run. It is None if that run would have the same error as this one.
+    _again: Callable[[], "Law"] | None
 
     @cached_property
     def cost(self) -> float:
@@ -53,10 +54,13 @@ class Law:
     def error(self) -> float:
         """An estimate of what sharing does to `cost`, from a second run on other levels.
 
-        It is no bound, and is infinite if the second run fails.
+        It is no bound, and is infinite if the second run fails, or if the long run ends at a level
+        that is never left.
         """
         if self.exact:
             return 0.0
+        if self._again is None:
+            return np.inf
         try:
             other = self._again()
         except ValueError:

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk
 from ..common.validate import Array
 from ..core.problem import Problem
 from ..core.solution import Solution
-from ..core.store import CLOSE
+from ..core.store import CLOSE, ROUNDING
 from .step import Step, Stepper, claims, floored, keep
 
 #: Levels are moved at most so often, and only if that divides the error by so much.
@@ -60,6 +60,28 @@ def long_run(
         if count and gain < _WORTH:
             break
     return steps, mass, False
+
+
+def trap(steps: list[Step], mass: Array, capacity: float) -> float | None:
+    """Return a level that holds some long-run probability and is never left, if there is one.
+
+    Sharing puts a little probability on levels that the policy never reaches. In the long run such
+    a level collects all of it, however fine the levels are.
+    """
+    close = CLOSE * capacity
+    candidates = steps[0].choices.levels[mass.sum(axis=0) > _LOST]
+    for step in steps:
+        levels = step.choices.levels
+        cells = np.arange(mass.size)[step.source]
+        before = levels[cells % len(levels)]
+        moves = (np.abs(step.reached() - before) > close) & (mass.ravel()[cells] > 0)
+        left = np.sort(before[moves])
+        rounding = ROUNDING * capacity
+        first = left.searchsorted(candidates - rounding)
+        last = left.searchsorted(candidates + rounding, side="right")
+        candidates = candidates[first == last]
+        mass = step(mass)
+    return float(candidates[-1]) if candidates.size else None
 
 
 def _placed(

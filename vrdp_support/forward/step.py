@@ -89,14 +89,20 @@ def on_lattice(problem: Problem, moves: MoveTable, t: int, mass: Array) -> Step:
 
 
 def by_asking(
-    problem: Problem, policy: Policy, t: int, levels: Array, mass: Array, onto: Array | int
+    problem: Problem,
+    policy: Policy,
+    safe: Array | None,
+    t: int,
+    levels: Array,
+    mass: Array,
+    onto: Array | int,
 ) -> Step:
     """Return the step of any policy, onto the given levels or onto at most so many."""
     cells = np.flatnonzero(mass)
     state, level = cells // len(levels), levels[cells % len(levels)]
     action = np.empty((len(cells), len(problem.action_names)))
     action[:] = problem.unnamed(policy(t, level.copy(), state.copy()))
-    after = next_level(problem, t, level, state, action, policy)
+    after = next_level(problem, t, level, state, action, safe)
     close = 0.0
     if isinstance(onto, int):
         onto, after = keep(after, mass.ravel()[cells], state, onto, problem.capacity)

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from ..common import validate
 from ..common.validate import Array
 from ..core.problem import NotConvexWarning
-from ..core.simulation import Policy
+from ..core.simulation import Policy, safe_levels
 from ..core.solution import Solution
 from ..core.tracer import price_unit
 from ..forward.step import by_asking
@@ -82,6 +82,7 @@ def solve_capped(
     state = validate.whole("state", state, 0, problem.states - 1)
     close = _CLOSE * problem.capacity * problem.periods
     own_wear = problem.battery.wear_cost
+    safe = safe_levels(problem)
 
     def at(price: float) -> Solution:
         battery = replace(problem.battery, wear_cost=own_wear + price)
@@ -92,7 +93,7 @@ def solve_capped(
     def delivered(policy: Policy) -> float:
         levels, mass, total = np.array([start]), np.eye(problem.states)[:, [state]], 0.0
         for t in range(problem.periods):
-            step = by_asking(problem, policy, t, levels, mass, 2 * int(points or 200) + 1)
+            step = by_asking(problem, policy, safe, t, levels, mass, 2 * int(points or 200) + 1)
             total += step.choices.action[:, 0].clip(0) @ mass.ravel()[step.source]
             levels, mass = step.onto, step(mass)
         return float(total)

@@ -1,6 +1,7 @@
 """Minimisation of many small convex problems at once, by function values alone."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +12,11 @@ Objective = Callable[[Array], Array]
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _STEPS = 50  # shrinks an interval to 4e-11 of its width
 PIECES = 16
+_ROUNDING = 1e-15  # a value that is lower by only this share is no better
 #: The ellipsoid's slopes are differences over this share of its axes. They only guide its cuts.
 _PROBE = 1e-4
+#: `near_bounds` looks at these distances from a bound: 4e-6 to 1e-29 of the box's width.
+_LADDER = 4.0 ** -np.arange(9, 49)
 
 
 def resolution(variables: int) -> float:
@@ -76,6 +80,50 @@ def minimise(objective: Objective, lower: Array, upper: Array, *, convex: bool =
 
     first, _ = minimise_scalar(lambda x: second(x)[1], lower[..., 0], upper[..., 0], convex=convex)
     return np.stack([first, second(first)[0]], axis=-1)
+
+
+def near_bounds(objective: Objective, point: Array, lower: Array, upper: Array) -> Array:
+    """Return the minimisers that `minimise` found, made accurate where they lie near a bound.
+
+    `minimise` resolves a fixed share of the box. That is too coarse for a function such as −√x
+    near 0, so each variable that is near a bound is searched again, on the scale of its distance.
+    """
+    point = point.copy()
+    for variable in range(point.shape[-1]):
+        amount = point[..., variable]
+        low = np.broadcast_to(lower[..., variable], amount.shape)
+        high = np.broadcast_to(upper[..., variable], amount.shape)
+        along = partial(_along, objective, point, variable)
+        point[..., variable] = _near_bound(along, amount, low, high)
+    return point
+
+
+def _along(objective: Objective, point: Array, variable: int, amount: Array) -> Array:
+    """Return the objective at `point`, with other amounts of one variable."""
+    moved = np.broadcast_to(point, (*amount.shape, point.shape[-1])).copy()
+    moved[..., variable] = amount
+    return objective(moved)
+
+
+def _near_bound(objective: Objective, amount: Array, lower: Array, upper: Array) -> Array:
+    """Return the best of `amount`, the bound that it is near, and the minimiser beside that."""
+    nearer_lower = amount - lower <= upper - amount
+    bound = np.where(nearer_lower, lower, upper)
+    inwards = np.where(nearer_lower, upper, lower) - bound
+    near = np.abs(amount - bound) < _LADDER[0] * np.abs(inwards)
+    if not near.any():
+        return amount
+    rungs = bound + np.multiply.outer(_LADDER, inwards)
+    rung, at_rung = _best(rungs, objective(rungs))
+    candidates = [bound, amount]
+    at_bound = objective(bound)
+    if (near & (at_rung < at_bound - _ROUNDING * np.abs(at_bound))).any():
+        beyond = bound + 4 * (rung - bound)  # a convex function is least before the next rung
+        ends = np.minimum(bound, beyond), np.maximum(bound, beyond)
+        candidates.append(minimise_scalar(objective, *ends)[0])
+    stacked = np.stack(candidates)
+    best, _ = _best(stacked, objective(stacked))
+    return np.where(near, best, amount)
 
 
 def _ellipsoid(objective: Objective, lower: Array, upper: Array) -> Array:

@@ -19,6 +19,9 @@ Responses = Callable[[Index, Array], Array]
 
 #: A stretch is straight if its cost can sag by only this share of what `precision` allows for.
 _STRAIGHT = 1e-2
+#: The share of a curve's width within which a point counts as its end. A cost can be so steep at
+#: an end that the last billionth of the width holds much of it, so this is far below `precision`.
+RESOLUTION = 1e-13
 _NEW_PRICE = 1e-6  # a question nearer than this share to an old one is not worth asking
 _RUNGS = 8.0 ** np.r_[:15, 16:33:4]
 #: A smooth curve's rows grow so many times in a round, if it may have so many in the end.
@@ -39,7 +42,7 @@ class Stretches(NamedTuple):
     gap: Array
 
 
-def margin(consumption: Array, size: Array | float, precision: float) -> Array:
+def margin(consumption: Array, size: Array | float, precision: Array | float) -> Array:
     """Return how near another consumption must be for a solver's noise to explain the distance."""
     return precision * (size + np.abs(consumption))
 
@@ -53,6 +56,7 @@ def trace(
     budget: int,
     size: float = np.inf,
     cheap: bool = False,
+    resolution: float = RESOLUTION,
 ) -> tuple[list[Array], np.ndarray]:
     """Return each curve as rows of a price and its answer, and whether it is known exactly.
 
@@ -60,6 +64,7 @@ def trace(
     `budget` rows, spent where they teach the most. Consumption beyond ±`span` does not matter.
     Noise goes by the curve's own width, or by the `size` of a usual activity, never by the store.
     Where answers are `cheap`, and it is each call that takes time, many are asked for at once.
+    A curve is followed until it is within `resolution` of each limit.
     """
     least, most = np.maximum(limits[0], -span), np.minimum(limits[1], span)
     curves, sizes = np.arange(len(unit)), np.abs(most - least).clip(max=size)
@@ -76,7 +81,9 @@ def trace(
     def select(index: Index) -> None:
         nonlocal owner, rows, close
         owner, rows = owner[index], rows.take(index, axis=0)
-        close = margin(rows[:, 1], sizes[owner], precision)
+        # At a high price, only a distance that is also worth very little can be noise.
+        times_unit = np.maximum(np.abs(rows[:, 0]) / unit[owner], 1)
+        close = margin(rows[:, 1], sizes[owner], np.maximum(precision / times_unit, resolution))
 
     def ask(curve: Index, price: Array) -> bool:
         if curve.size:
@@ -87,7 +94,7 @@ def trace(
         """Raise and lower the price, a row of rungs at a time, until consumption meets a limit."""
         curve, sign = np.concatenate([curves, curves]), np.repeat([-1, 1], len(curves))
         limit = np.concatenate([most, least])
-        goal = sign * limit + margin(limit, sizes[curve], precision)
+        goal = sign * limit + margin(limit, sizes[curve], resolution)
         for row in rungs:
             price = (sign * unit[curve])[:, None] * row
             found = answer(curve.repeat(len(row)), price.ravel())
@@ -101,8 +108,9 @@ def trace(
     def trim() -> None:
         """Keep only the innermost point of the flat at each end, which says all."""
         ends, inner = owner.searchsorted([curves, curves + 1]), owner[1:] == owner[:-1]
-        first = rows[:, 1] >= rows[ends[0], 1][owner] - close
-        last = rows[:, 1] <= rows[ends[1] - 1, 1][owner] + close
+        at_end = margin(rows[:, 1], sizes[owner], resolution)
+        first = rows[:, 1] >= rows[ends[0], 1][owner] - at_end
+        last = rows[:, 1] <= rows[ends[1] - 1, 1][owner] + at_end
         keep = np.ones(len(rows), bool)
         keep[:-1] &= ~(first[1:] & inner)
         keep[1:] &= ~(last[:-1] & inner)
@@ -135,10 +143,20 @@ def trace(
         if not ask(*_flat_edges(owner, rows, close)):
             break
     trim()
-    found = np.split(rows, owner.searchsorted(curves[1:]))
-    for points in found:  # a solver's noise must not turn the curve back
-        points[:, 1] = np.minimum.accumulate(points[:, 1])
+    found = [never_rising(points) for points in np.split(rows, owner.searchsorted(curves[1:]))]
     return found, np.bincount(known.curve, minlength=len(curves)) == 0
+
+
+def never_rising(rows: Array) -> Array:
+    """Return rows, sorted by price, along which consumption never rises.
+
+    Where a solver's noise turns the curve back, the row keeps its price and takes the whole answer
+    of an earlier row. Every row is then still a real action, with its own cost.
+    """
+    consumption = rows[:, 1]
+    in_order = consumption <= np.minimum.accumulate(consumption)
+    source = np.maximum.accumulate(np.where(in_order, np.arange(len(rows)), 0))
+    return np.column_stack([rows[:, 0], rows[source, 1:]])
 
 
 def straightened(rows: Array, close: Array) -> Array:
@@ -154,7 +172,7 @@ def straightened(rows: Array, close: Array) -> Array:
 
 
 def _moves(rows: Array, close: Array) -> np.ndarray:
-    return rows[:-1, 1] - rows[1:, 1] > close[1:]
+    return rows[:-1, 1] - rows[1:, 1] > np.minimum(close[:-1], close[1:])
 
 
 def _unsure(

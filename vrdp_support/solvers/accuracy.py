@@ -8,7 +8,7 @@ import numpy as np
 
 from ..common.machine import free_memory
 from ..core.problem import Problem
-from ..core.solution import Solution
+from ..core.solution import CrossedBounds, Solution
 from .grid import memory_needed
 from .linear.solution import LinearSolution
 from .sweep.solution import SweepSolution
@@ -45,6 +45,8 @@ class Error(NamedTuple):
     #: Where growth compounds: the same as `found` beside an edge, and the depletion there.
     at_edge: float = 0.0
     edge: float = 0.0
+    #: Where the bounds crossed, in words. `found` is then infinite.
+    crossed: str = ""
 
     @property
     def met(self) -> bool:
@@ -77,6 +79,12 @@ class Goal:
 
     def error(self, solution: Solution) -> Error:
         """Measure at t = 0, on the grid and at two levels inside each cell."""
+        try:
+            return self._measured(solution)
+        except CrossedBounds as crossing:
+            return Error(np.inf, 0.0, stalled=True, crossed=crossing.args[0])
+
+    def _measured(self, solution: Solution) -> Error:
         levels = solution.levels(0)
         inside = [levels[:-1] + share * np.diff(levels) for share in (0.31, 0.67)]
         edges = solution._edges[0]

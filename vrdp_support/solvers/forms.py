@@ -6,11 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..core.feasibility import Edges
 from ..core.problem import Problem
 from ..core.solution import Solution
 from .accuracy import DEFAULT_POINTS, Effort, Error, Goal, refine
 from .curves import Curves
-from .feasibility import Edges
 from .grid import Grid, make_grid
 from .linear.exact import Exact, lattice_cells, straight
 from .linear.lines import Lines

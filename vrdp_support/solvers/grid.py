@@ -6,9 +6,9 @@ import numpy as np
 
 from ..common.machine import require_free
 from ..common.validate import Array, Index
+from ..core.feasibility import Edges
 from ..core.problem import Problem
-from ..core.store import CLOSE
-from .feasibility import Edges
+from ..core.store import CLOSE, ROUNDING
 
 _TINY = 1e-150  # keeps 0/0 away
 
@@ -106,7 +106,7 @@ def make_grid(problem: Problem, edges: Edges, points: int, steep: float | None =
     if not edges.value.strides[0]:  # the whole store, throughout
         if steep is None:
             return even
-        steep = max(steep, points * CLOSE * capacity / 10)
+        steep = max(steep, points * ROUNDING * capacity)  # keeps cells far wider than rounding
         held = np.append(0, capacity * (steep / 100 / capacity) ** np.linspace(1, 0, 2000))
         place = held / capacity + np.log1p(held / steep) / np.log1p(capacity / steep)
         levels = capacity - np.interp(np.linspace(2, 0, points), place, held)

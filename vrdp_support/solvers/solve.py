@@ -4,12 +4,12 @@ import warnings
 from functools import partial
 
 from ..common import validate
+from ..core.feasibility import Edges, feasible_edges
 from ..core.problem import NotConvexWarning, Problem
-from ..core.solution import Solution
+from ..core.solution import CrossedBounds, Solution
 from . import forms
 from .accuracy import DEFAULT_POINTS, EDGE, Error, Goal
 from .curves import Curves
-from .feasibility import Edges, feasible_edges
 from .grid import Grid, make_grid, require_memory
 from .search import fixed_point, full, reduced
 from .search.choice import Step
@@ -70,6 +70,7 @@ def solve(
         solution, error = _search(goal, edges, points, method, fill_jumps)
     solution._within_bounds = bool(tolerance and error and error.found < float("inf"))
     solution._within_bounds &= not problem.relative
+    solution._crossed = error.crossed if error else ""
     if message := _doubt(goal, solution, error):
         warnings.warn(message, UserWarning if problem.convex else NotConvexWarning, stacklevel=2)
     return solution
@@ -148,6 +149,8 @@ def _doubt(goal: Goal, solution: Solution, error: Error | None) -> str:
             f"The problem is not convex: {problem.why_not_convex or problem.store.why_not_convex}. "
             "Its policy is feasible but may not be the best."
         )
+        if solution.method == "full" and not _sweeps(problem):
+            doubts += _whole_units(solution)
     # Another method's bounds on the cost of a cycle say nothing of this one's relative values.
     met, borrowed = error and error.met, solution.method != _method(problem, None)
     if not solution._settled and (not met or (problem.relative and borrowed)):
@@ -159,6 +162,8 @@ def _doubt(goal: Goal, solution: Solution, error: Error | None) -> str:
             doubts.append("It has no bounds, so tolerance cannot be checked.")
         elif not solution._settled:
             doubts.append("Pass a tolerance, which allows twenty times as many.")
+    elif error.crossed:
+        doubts.append(str(CrossedBounds(error.crossed)))
     elif error.found == float("inf"):
         doubts.append("Its value jumps at some levels, so there are no bounds.")
     elif not error.met:
@@ -170,6 +175,19 @@ def _doubt(goal: Goal, solution: Solution, error: Error | None) -> str:
             "value. A min_level or max_level that keeps the store off that level avoids this."
         )
     return " ".join(doubts)
+
+
+def _whole_units(solution: Solution) -> list[str]:
+    """Return advice on a grid that holds every whole number of units, if this one does not."""
+    capacity = solution.problem.capacity
+    if not capacity.is_integer() or not 2 <= capacity < MAX_POINTS:
+        return []
+    if (solution.points - 1) % capacity == 0:
+        return []
+    return [
+        f"If amounts come in whole units, as in lot sizing, pass points={capacity + 1:.0f}, which "
+        "puts a level of the grid on each."
+    ]
 
 
 def _too_wide(goal: Goal, error: Error) -> str:

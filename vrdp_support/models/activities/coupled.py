@@ -1,6 +1,7 @@
 """The response of activities that constraints couple, from a programming solver."""
 
 from collections.abc import Hashable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...core.tracer import Oracle, Tracer
 from ...numerics.parametric import walk
 from ...numerics.program import Infeasible, Optimiser, Program, Unbounded
 from ...numerics.scaling import typical
-from ...numerics.trace import margin, straightened
+from ...numerics.trace import RESOLUTION, margin, never_rising, straightened
 
 #: A linear program's corners are all found, unless their actions would hold more numbers than this.
 MAX_AMOUNTS = 10_000_000
@@ -76,12 +77,11 @@ class ProgramTracer(Tracer):
     def __init__(self, problem: Problem, points: int) -> None:
         super().__init__(problem, points)
         self._problem = problem
-        self._ready: dict[tuple[int, int], tuple[Program, Optimiser]] = {}
         for t, z in np.ndindex(problem.periods, problem.states):
             if (key := self.key(t, z)) in self.rows:
                 continue
             if (program := self._program(t, z)).quadratic.any():
-                if (rows := _walked(program, problem.precision)) is None:
+                if (rows := _walked(program)) is None:
                     self.rows.clear()  # a walk's few corners are too few among traced curves
                     break
                 self.rows[key] = rows
@@ -90,20 +90,19 @@ class ProgramTracer(Tracer):
     def _program(self, t: int, state: int) -> Program:
         return _program(self._problem, t, state, self._reach[:, t, state])
 
-    def _optimiser(self, t: int, state: int) -> tuple[Program, Optimiser]:
-        """Return a program and its optimiser, which is kept until another period is asked for."""
-        if (t, state) not in self._ready:
-            self._ready = {at: ready for at, ready in self._ready.items() if at[0] == t}
-            program = self._program(t, state)
-            self._ready[t, state] = program, program.optimiser()
-        return self._ready[t, state]
-
     def key(self, t: int, state: int) -> Hashable:
         return _key(self._problem, t, state)
 
     def oracle(self, t: int) -> Oracle:
+        """Return a response with optimisers of its own. They cannot be shared or pickled."""
+
+        @cache
+        def prepared(state: int) -> tuple[Program, Optimiser]:
+            program = self._program(t, state)
+            return program, program.optimiser()
+
         def answer(state: int, price: float) -> Array:
-            program, optimiser = self._optimiser(t, state)
+            program, optimiser = prepared(state)
             return optimiser.minimise(program.cost + price * program.consumption)
 
         return lambda states, prices: np.array(list(map(answer, states, prices)))
@@ -112,16 +111,20 @@ class ProgramTracer(Tracer):
         return [self._find(t, z) for z in states]
 
     def _find(self, t: int, state: int) -> Array:
-        program = self._optimiser(t, state)[0]
+        program = self._program(t, state)
+        oracle = self.oracle(t)
         size = _size(program)
         if program.quadratic.any():
-            return self._trace(t, [state], self.budget, size)[0][0]
+            # An interior-point method comes no nearer to a limit than its precision.
+            resolution = self._problem.precision
+            (rows,), _ = self._trace(t, [state], oracle, self.budget, size, resolution)
+            return rows
         budget = MAX_AMOUNTS // max(len(program.cost), 1000)
-        (rows,), (confirmed,) = self._trace(t, [state], budget, size)
+        (rows,), (confirmed,) = self._trace(t, [state], oracle, budget, size)
         if not confirmed:
             return rows
         self.exact.add(self.key(t, state))
-        return straightened(rows, margin(rows[:, 1], size, self._problem.precision))
+        return straightened(rows, margin(rows[:, 1], size, RESOLUTION))
 
     def respond(self, t: int, state: Index, price: Array) -> Array:
         """Return the action on an exact curve, or else the best tabulated one, at each price."""
@@ -149,15 +152,16 @@ def _size(program: Program) -> float:
     return typical(program.consumption * program.optimiser().sizes(program.cost), 0)
 
 
-def _walked(program: Program, precision: float) -> Array | None:
+def _walked(program: Program) -> Array | None:
     """Return rows of price, consumption, cost and action, if the program can be walked."""
     if (found := walk(program)) is None:
         return None
     prices, action = found
-    consumption = np.minimum.accumulate(action @ program.consumption)
     cost = np.vecdot(program.cost + program.quadratic * action, action)
+    rows = never_rising(np.column_stack([prices, action @ program.consumption, cost, action]))
+    consumption = rows[:, 1]
     # Of the corners on an end's flat, the innermost says all.
-    close = margin(consumption, _size(program), precision)
+    close = margin(consumption, _size(program), RESOLUTION)
     first = np.flatnonzero(consumption >= consumption[0] - close)[-1]
     last = max(np.flatnonzero(consumption <= consumption[-1] + close)[0], first)
-    return np.column_stack([prices, consumption, cost, action])[first : last + 1]
+    return rows[first : last + 1]

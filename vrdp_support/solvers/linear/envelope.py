@@ -10,9 +10,9 @@ import numpy as np
 
 from ...common.validate import Array, Index
 from ...core.curve import Corners
+from ...core.feasibility import narrow
 from ...core.store import ARITHMETIC, CLOSE, ROUNDING, StoreStep, carried
 from ...numerics.compiled import compiled, inner
-from ..feasibility import narrow
 from .pieces import MERGED, BrokenLine, cell_slope, distinct, pieces
 
 #: From a level, to a level, the value at the first, and the slope.
@@ -26,6 +26,9 @@ _JUMP = 1e-9
 class Steepness(NamedTuple):
     """What a step does about stretches that are steep."""
 
+    #: Whether the rates are not concave, so that the feasible levels may have gaps.
+    may_split: bool
+    #: Whether V can jump at all. That takes a step in the rates, or a gap in a later period.
     may_jump: bool
     #: The greatest slope that is kept, in units of a line's spread over the capacity.
     most: float
@@ -121,7 +124,7 @@ def _lowest(segments: list[Segment], levels: Array) -> tuple[Array, Array]:
 
 @inner
 def _envelope(
-    segments: list[Segment], capacity: float, may_jump: bool
+    segments: list[Segment], capacity: float, steep: Steepness
 ) -> tuple[list[Knot], bool, float, float]:
     """Return the knots of the lowest segments, whether there are jumps, how far a knot has moved,
     and the largest crossing or jump that was passed over."""
@@ -136,32 +139,32 @@ def _envelope(
         # Within a cell the lowest is concave. If its ends lie on different lines, they cross.
         at, cells = _lowest(segments, levels)
         for i in range(len(levels) - 1):
-            (left, steep), (right, flat), width = (
+            (left, sharp), (right, flat), width = (
                 cells[i, 0],
                 cells[i, 1],
                 levels[i + 1] - levels[i],
             )
-            if left < np.inf and steep > flat:
-                run = (right - flat * width - left) / (steep - flat)
+            if left < np.inf and sharp > flat:
+                run = (right - flat * width - left) / (sharp - flat)
                 room = min(run, width - run)
-                if room > 2 * close and room * (steep - flat) > ARITHMETIC * size:
+                if room > 2 * close and room * (sharp - flat) > ARITHMETIC * size:
                     found.append(levels[i] + run)
                 else:
-                    passed = max(passed, room * (steep - flat))
+                    passed = max(passed, room * (sharp - flat))
         if len(found) == count:
             break
     line, jumps = [(levels[0], at[0])], False
     for i in range(len(levels) - 1):
         known, start, stop = len(line), levels[i], levels[i + 1]
-        if may_jump and stop - start > 3 * ramp:
+        if steep.may_split and stop - start > 3 * ramp:
             if cells[i, 0, 0] == np.inf:  # a gap among the feasible levels
                 line.append(((start + stop) / 2, np.inf))
-            else:  # a jump becomes a very steep ramp
+            elif steep.may_jump:  # a jump becomes a very steep ramp
                 if cells[i, 0, 0] > at[i] + _JUMP * size:
                     line.append((start + ramp, cells[i, 0, 0]))
                 if cells[i, 1, 0] > at[i + 1] + _JUMP * size:
                     line.append((stop - ramp, cells[i, 1, 0]))
-        if may_jump and len(line) == known and cells[i, 0, 0] < np.inf:
+        if steep.may_split and len(line) == known and cells[i, 0, 0] < np.inf:
             passed = max(passed, cells[i, 0, 0] - at[i], cells[i, 1, 0] - at[i + 1])
         jumps = jumps or len(line) > known
         line.append((stop, at[i + 1]))
@@ -228,9 +231,9 @@ def _step(
                 first, last = min(first, start), max(last, stop)
             close *= 30  # an edge may keep the limits less closely than rounding explains
             reached = max(first - edges[z, 0], edges[z, 1] - last) <= MERGED * capacity
-            if not segments or not (reached or steep.may_jump or close > 100 * CLOSE * capacity):
+            if not segments or not (reached or steep.may_split or close > 100 * CLOSE * capacity):
                 continue
-            line, jumped, moved, passed = _envelope(segments, capacity, steep.may_jump)
+            line, jumped, moved, passed = _envelope(segments, capacity, steep)
             low, high, jumps = np.inf, -np.inf, jumps or jumped
             for _, value in line:
                 low, high = min(low, value), max(high, value if value < np.inf else high)

@@ -8,11 +8,11 @@ from math import lcm
 import numpy as np
 
 from ...common.validate import Array, Index
+from ...core.feasibility import Edges
 from ...core.problem import Problem
 from ...numerics.compiled import compiled
 from ..curves import STRAIGHT, Curves
 from ..expectation import expect, moves
-from ..feasibility import Edges
 from ..grid import even_grid
 from ..recursion import Recursion, stride_for
 from .lattice import Ahead, Lattice, steps

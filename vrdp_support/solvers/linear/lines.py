@@ -14,12 +14,12 @@ import numpy as np
 
 from ...common.machine import progress
 from ...common.validate import Array
+from ...core.feasibility import Edges
 from ...core.problem import Problem
 from ...core.store import ARITHMETIC
 from ...numerics.convex import hull
 from ..curves import Curves
 from ..cycle import Change, offsets, settle, widened
-from ..feasibility import Edges
 from . import envelope, thinning
 from .exact import straight
 from .pieces import MERGED, TIE, BrokenLine
@@ -52,6 +52,8 @@ class Lines:
         self.problem, self._curves, self.budget = problem, curves, budget
         self._edges, self._tolerance, self._side = edges, tolerance, side
         self._curved = not straight(problem) or problem.risk is not None
+        least, most = problem.reach()
+        self._meets_steps = problem.store.has_steps_between(least.min(), most.max())
         self._futures: dict[int, BrokenLine] = {}
         self._errors = np.zeros((problem.periods, problem.states, 2))
         #: Whether steps in the rates make V jump, and the errors mere estimates; and whether a
@@ -108,8 +110,13 @@ class Lines:
             self._errors[t], self._futures[t] = problem.discounts[t] * errors, future
             self._errors[t, :, 0] += sag + own
             self.sag = problem.discounts[t] * self.sag + np.max(own)
-            steep = bool(store.why_not_convex), np.inf if self.jumps else most, self._side
-            where = store.step(t), self._edges.value[t].copy(), envelope.Steepness(*steep)
+            steepness = envelope.Steepness(
+                may_split=bool(store.why_not_convex),
+                may_jump=self._meets_steps or self.jumps,
+                most=np.inf if self.jumps else most,
+                side=self._side,
+            )
+            where = store.step(t), self._edges.value[t].copy(), steepness
             stepped = envelope.step(future, curve.corners(), *where)
             self.jumps, self.eased = self.jumps or stepped.jumps, self.eased or stepped.eased
             line, misses, moved = self._thinned(t, stepped.lines, stepped.starts)

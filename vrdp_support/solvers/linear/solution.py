@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...common.validate import Array, Index
+from ...core.feasibility import Edges
 from ...core.problem import Problem
 from ...core.solution import MoveTable, Solution
 from ..actions import act
 from ..curves import Curves
-from ..feasibility import Edges
 from ..recursion import padded, rounding_size
 from .exact import Exact
 from .lines import Lines

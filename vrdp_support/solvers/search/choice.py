@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.validate import Array, Index
+from ...core.ends import at_limit
 from ...core.problem import Problem
-from ...core.store import CLOSE
+from ...core.store import ARITHMETIC, CLOSE
 
 #: The share of the capacity to which a step finds the next level. Bounds are charged for it.
 BLUR = 1e-11
@@ -106,6 +107,27 @@ class Choice:
         allowed = self.nearest(after)
         value = self.problem.cost(*self.where, action) + self.future(allowed, self.state)
         return value, np.abs(after - allowed)
+
+    def within_limits(self, action: Array) -> Array:
+        """Return a nearby action that does not overshoot a limit, if an upper bound needs it.
+
+        A steep cost can fall by much in a tiny overshoot, and by more than its slope there says.
+        So the action is moved back by the overshoot, and by all that the limit may be off.
+        """
+        if self.side <= 0:
+            return action
+        after = self.after(action)
+        doubt = self.moved + ARITHMETIC * self.problem.capacity
+        too_empty = after - (self.highest - doubt)
+        too_full = self.lowest + doubt - after
+        needed = np.maximum(too_empty, too_full)
+        if (needed <= 0).all():
+            return action
+        outwards = np.where(too_empty > too_full, -1.0, 1.0)
+        extreme = at_limit(self.problem, *self.where, action, outwards)
+        possible = np.abs(self.after(extreme) - after)
+        share = (needed / np.where(possible > 0, possible, np.inf)).clip(0, 1)
+        return extreme + (1 - share[:, None]) * (action - extreme)
 
     def decision(
         self, action: Array, price: Array | None = None, rate: Any = 0.0, missed: Any = 0.0

@@ -66,6 +66,6 @@ def step(choice: Choice) -> Decision:
     node = (future.slopes[choice.state] < price[:, None]).sum(axis=1)
     wanted = choice.nearest(future.levels[node]) - choice.start
     more, less = (problem.respond(*choice.where, end) for end in (low, high))
-    action = blend(problem, *choice.where, more, less, wanted)
+    action = choice.within_limits(blend(problem, *choice.where, more, less, wanted))
     jump = np.abs(choice.after(more) - choice.after(less))
     return choice.decision(action, price, np.abs(price), (high - low) * jump)

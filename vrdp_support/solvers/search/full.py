@@ -47,6 +47,7 @@ def step(choice: Choice) -> Decision:
         charge *= 1000
     if lower.shape[-1] == 1 and not problem.convex:
         action = _try_levels(choice, action, lower, upper)
+    action = choice.within_limits(action)
     return choice.decision(action, None, *_doubt(choice, action, lower, upper))
 
 

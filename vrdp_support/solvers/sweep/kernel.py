@@ -24,6 +24,8 @@ _FAR = 1e100  # stands for infinity, and its inverse keeps 0/0 away
 #: never raises a value; and on a stretch that is narrower still it gives the foot. Chords read at
 #: the level itself.
 _LEFT = 1e-11
+#: A lower bound reads nearer, since it gives the store this much for free in every period.
+_LEFT_OF_TANGENT = 1e-13
 #: Parabolas take no slope at an edge so steep that they would turn within this share of the cell.
 _SHARPEST = 1e-4
 _X, _SLOPE, _RATE, _AREA = range(4)
@@ -169,6 +171,20 @@ def _read_off(
 
 
 @in_place
+def _raise_to_edge(levels: Array, edge: float, outwards: float, value: float, out: Array) -> None:
+    """Give at least `value` to the sorted levels that lie at an `edge` or beyond it.
+
+    `_read_off` follows a piece from inside, which misses a last steep rise. At the edge itself
+    only one action is feasible, so the value there is known exactly.
+    """
+    for k in range(len(levels)):
+        i = len(levels) - 1 - k if outwards > 0 else k
+        if outwards * (levels[i] - edge) < 0:
+            break
+        out[0, i] = max(out[0, i], value)
+
+
+@in_place
 def _add_areas(graph: Array, corners: int, value: float) -> None:
     """Write a function's values at the corners of its slope's graph, given the first."""
     for i in range(1, corners + 1):
@@ -247,6 +263,9 @@ def _step(later: Later, curve: Points, now: Now, work: Work, out: Array) -> None
     points, capacity = price.shape[1], grid[-1]
     left = 0.0 if future_shape == CHORDS else _LEFT * capacity
     close, rounding = left + 4 * abs(blur), np.sign(blur) * ARITHMETIC
+    if future_shape == TANGENTS:
+        left = _LEFT_OF_TANGENT * capacity
+    margin = left + 4 * abs(blur)
     for z in range(len(future)):
         first, last, retention = span[z, 0], span[z, 1], now.retention[z]
         full = carried(capacity, retention, 0.0)
@@ -297,7 +316,13 @@ def _step(later: Later, curve: Points, now: Now, work: Work, out: Array) -> None
         corners = _merge(future_graph, curve_graph, ours + theirs, value, top, merged)
         if blur:
             _charge(merged, corners, blur)
-        _read_off(merged, corners, levels, full, left, close, out[z])
+        _read_off(merged, corners, levels, full, left, margin, out[z])
+        if future_shape != TANGENTS:
+            inwards = 4 * abs(blur) + ARITHMETIC * capacity
+            emptiest = highest - consumption[z, -1] - inwards
+            _raise_to_edge(levels, emptiest, 1.0, future[z, 0, last] + cost[z, -1], out[z])
+            fullest = lowest - consumption[z, 0] + inwards
+            _raise_to_edge(levels, fullest, -1.0, future[z, 0, first] + cost[z, 0], out[z])
         if len(rates):
             _add_areas(future_graph, ours, future[z, 0, first])
             _add_areas(curve_graph, theirs, cost[z, start])

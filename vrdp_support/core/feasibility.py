@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.validate import Array, Index
-from ..core.problem import Problem
-from ..core.store import ARITHMETIC, CLOSE, ROUNDING, carried
 from ..numerics.compiled import compiled, inner
 from ..numerics.search import minimise, minimise_scalar
+from .problem import Problem
+from .store import ARITHMETIC, CLOSE, ROUNDING, carried
 
 _NOWHERE = (np.inf, -np.inf)
 _MAX_STEPS = 200_000
