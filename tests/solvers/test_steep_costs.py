@@ -11,7 +11,7 @@ from savers import Saver, random_saver
 import vrdp_support as vr
 from vrdp_support.solvers.actions import act
 
-HELD = np.array([1, 0.4, 1e-3, 1e-6, 1e-9, 1e-12, 1e-15, 0])
+HELD = np.array([1, 0.4, 1e-3, 1e-6, 1e-8, 4e-9, 1e-9, 1e-12, 1e-15, 0])
 #: The manual's allowance: a limit counts as met if it is missed by this share of the capacity.
 MISSED = 1e-12
 
@@ -86,6 +86,35 @@ def test_broken_lines_bracket_the_closed_form(seed):
     solution = quietly(saver.problem(max_withdrawal=rates), points=100)
     assert solution.form == "lines"
     assert_bounds_hold(solution, saver)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_random_returns_and_a_steep_bequest(seed):
+    """The value is −k·held^p in every period and state, and k follows from the next period's."""
+    random = np.random.default_rng(seed)
+    power, periods = random.choice([0.1, 0.3, 0.5, 0.8]), random.choice([1, 4])
+    capacity = 10 ** random.uniform(-2, 3)
+    transition = random.dirichlet(np.ones(3), 3)
+    retention = random.choice([0, 0.3, 0.9, 1], (periods, 3))
+    need = random.uniform(0.2, 3, (periods, 3))
+    problem = vr.CustomProblem(
+        periods=periods,
+        capacity=capacity,
+        transition=transition,
+        retention=retention,
+        actions={"x": (0, capacity * random.choice([1, 1000]))},
+        cost=lambda t, e, z, x: -need[t, z] * x**power,
+        consumption=lambda t, e, z, x: x,
+        final_cost=lambda e, z: -1.5 * np.maximum(capacity - e, 0) ** power,
+    )
+    factor, exponent = np.full(3, 1.5), 1 / (1 - power)
+    for t in reversed(range(periods)):
+        shared = need[t] ** exponent + (transition @ factor) ** exponent
+        factor = retention[t] ** power * shared ** (1 - power)
+    depletion = capacity * (1 - HELD)
+    right = -np.outer(factor, (capacity - depletion) ** power)
+    lower, upper = quietly(problem, points=100, tolerance=capacity**power).bounds(0, depletion)
+    assert (lower <= right).all() and (right <= upper).all()
 
 
 ROOT = Saver(0.5, periods=12, retention=0.5, money=0.5)  # the utility is √x

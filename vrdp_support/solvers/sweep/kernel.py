@@ -250,7 +250,7 @@ def _blunt(grid: Array, values: Array, slopes: Array, shape: int, close: float) 
             most = max(chord, before)
         else:
             most = max(abs(values[-1] - values[0]) / (1000 * close), 2 * abs(before))
-        if slope > most:
+        if slope > most or shape == CHORDS:  # a flatter slope would flatten the last chord
             slopes[end] = sign * most
             if shape == TANGENTS:
                 values[end] -= (slope - most) / (slope - before) * max(chord - before, 0) * width

@@ -1,6 +1,5 @@
 """The sweep's recursion: values and slopes on the grid, with one way of joining the points."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from ...common.validate import Array, Index
 from ...core.curve import Curve
-from ...core.problem import SLOPE_STEP, Problem
+from ...core.problem import Problem
 from ...core.store import ARITHMETIC
 from ..curves import Curves
 from ..cycle import Change
@@ -16,6 +15,7 @@ from ..expectation import moves
 from ..grid import Grid
 from ..recursion import Recursion
 from . import kernel
+from .level_costs import level_table
 from .policy import follow
 
 # Curves are tabulated a few periods at a time, so that the tables stay in the processor's cache.
@@ -61,24 +61,9 @@ class Sweep(Recursion):
             self._blurs = side * (ARITHMETIC * problem.store.largest_move + grid.moved())
         if guess is None:
             levels, states = grid.levels[-1], np.arange(problem.states)[:, None]
-            guess = self._table(
-                lambda e: problem.final_cost(e, states), problem.final_slope(levels, states), levels
-            )
+            slope = problem.final_slope(levels, states)
+            guess = level_table(lambda e: problem.final_cost(e, states), slope, levels, shape)
         super().__init__(problem, grid, guess, stride, tolerance)
-
-    def _table(self, cost: Callable[[Array], Array], slope: Array, levels: Array) -> Array:
-        """Stack a cost of the level on its slope. That may be a difference quotient, so a tangent
-        is lowered by the sag within the quotient, and by what it exceeds its neighbours."""
-        value, slope = np.broadcast_arrays(cost(levels), slope)
-        if self._shape == kernel.TANGENTS and value.any():
-            capacity = levels.max()
-            left, right = ((levels + k * SLOPE_STEP * capacity).clip(0, capacity) for k in (-1, 1))
-            drop = np.abs(cost(left) + cost(right) - 2 * cost((left + right) / 2)) + 0 * value
-            rise, width = np.diff(value), np.diff(levels)
-            drop[..., :-1] += (slope[..., :-1] * width - rise).clip(min=0)
-            drop[..., 1:] += (rise - slope[..., 1:] * width).clip(min=0)
-            value = value - drop
-        return np.stack([value, slope], axis=-2)
 
     def _fill(self, start: int, values: Array) -> None:
         risk = self.problem.risk
@@ -138,7 +123,7 @@ class Sweep(Recursion):
             setting = (
                 levels,
                 grid.next_span[begin : max(end, 1)].copy(),
-                self._table(problem.level_cost, problem.level_slope(levels), levels),
+                level_table(problem.level_cost, problem.level_slope(levels), levels, self._shape),
                 self._rates(levels),
             )
             if not problem.repeat:
