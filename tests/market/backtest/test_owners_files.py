@@ -214,6 +214,7 @@ def test_columns_of_other_kinds(run, kind):
     [
         ("OBIS", {"1-1:2.8.0": OUT, "1-1:1.8.0": IN}, {}),
         ("Type", {"Value in": IN, "Value out": OUT}, {"COLUMN": ["Value in", "Value out"]}),
+        ("Plan", {"Flat rate": IN, "Spot": OUT}, {"COLUMN": ["Flat rate", "Spot"]}),
         ("Register", {1: IN, 2: OUT}, {"COLUMN": ["1", "2"]}),
         ("MPAN", {1200001: IN, 1200002: OUT}, {"COLUMN": ["1200001", "1200002"]}),
     ],

@@ -54,6 +54,13 @@ def test_a_register_that_stands_still_holds_no_energy(tmp_path):
     assert "left out" not in " ".join(read_market(path, imported="In").attrs["notes"])
 
 
+def test_the_energy_of_a_row_with_no_label_is_named(tmp_path):
+    into = table("Way,kWh", "In,1", ",2", "In,3")
+    out = table("Way,kWh", "Out,4", "Out,5", "Out,6")
+    market = read_market(save(tmp_path, [into + out]), imported="In", exported="Out")
+    assert "left out 'rows without Way': 2.000 kWh" in market.attrs["notes"]
+
+
 def test_a_faulty_column_that_is_left_out_does_not_stop_the_reading(tmp_path):
     path = write(tmp_path, {"In kWh": USE, "Out kWh": ["?!", *USE[1:]]})
     with pytest.warns(UserWarning, match=r"left out 'Out kWh': total unknown \(line 2"):

@@ -55,6 +55,10 @@ def holds_energy(table: Table, name: str) -> bool:
     said = plain_name(name)
     if re.search(r"\bmax(imum)?\b", said):
         return False
+    if f"unit of {name}" in table.cells:  # a register, whose own unit says more than its label
+        own = " ".join(table.units(name).unique())
+        if has_unit(own):
+            return not (says_price(own) or is_reactive(name))
     # "Tariff 1" and "Usage at night rate" are registers, and "Tariff (p/kWh)" is not.
     register = has_unit(name) or role_of(name) == "load" or re.search(r"tariff? ?\d\b", said)
     if says_price(re.sub(r"(?i)tariff?|rate", "", name) if register else name):
@@ -173,10 +177,13 @@ def registers_of(table: Table, key: str, time: str | None = None) -> dict[str, R
     Where a row has several amounts, a name is the label followed by the amount's column.
     """
     amounts = _register_amounts(table, time)
-    texts = dict.fromkeys(plain_text(cell) for cell in table.cells[key].unique() if cell)
-    if len(amounts) == 1:
-        return {text: Register(text, amounts[0]) for text in texts}
-    return {f"{text} {column}": Register(text, column) for text in texts for column in amounts}
+    registers = {}
+    for label in map(plain_text, table.cells[key].unique()):
+        name = label or f"rows without {key}"
+        for column in amounts:
+            suffix = f" {column}" if len(amounts) > 1 else ""
+            registers[name + suffix] = Register(label, column)
+    return registers
 
 
 def widen(table: Table, key: str, wanted: list[str], time: str | None) -> Table:
