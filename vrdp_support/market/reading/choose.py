@@ -124,7 +124,7 @@ def _no_such_column(tables: list[Table], role: str, wanted: str) -> Question:
 def _unnamed(tables: list[Table], time: str | None, needs_price: bool) -> ValueError:
     """The refusal of a file that gives nothing."""
     file = tables[0].path.name
-    what = f"{file}: has no column that was named, and no evident price"
+    what = f"{file}: no column was named, and there is no evident price"
     amounts = [name for table in tables for name in energy_columns(table, time)]
     if not amounts:
         return ValueError(
