@@ -163,7 +163,7 @@ def test_a_name_in_two_files_that_disagree(save):
 
 def test_a_file_that_gives_nothing_is_refused(save):
     paths = [save(table("price", 1, 2)), save(table("Load [MW]", 1, 2), "load.csv")]
-    with pytest.raises(ValueError, match=r"load.csv: has no column.*'Load \[MW\]'"):
+    with pytest.raises(ValueError, match=r"load.csv: no column was named.*'Load \[MW\]'"):
         read_market(paths)
 
 
