@@ -70,3 +70,9 @@ def test_editing_an_action_does_not_change_the_solution():
     right = first.copy()
     first += 99
     assert solution.policy(0, [5], [1])["delivered"] == right
+
+
+def test_a_compiled_step_that_is_given_too_little_room_is_repeated(monkeypatch):
+    right = answers(solved("lines"))
+    monkeypatch.setattr("vrdp_support.solvers.linear.envelope._ROOM", 0)
+    np.testing.assert_array_equal(answers(solved("lines")), right)

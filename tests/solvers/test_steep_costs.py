@@ -151,16 +151,17 @@ def test_the_same_saver_stated_otherwise(name):
 
 @pytest.mark.parametrize("quadratic_cost", [0, 1e-6], ids=["traced", "walked"])
 def test_a_program_keeps_a_tiny_activity_of_great_value(quadratic_cost):
+    """The rare activity uses a ten-billionth of what a usual one does, and earns as much."""
+    activities = {f"bulk {k}": vr.Activity(-1, quadratic_cost, 1, upper=1) for k in range(5)}
+    activities["rare"] = vr.Activity(cost=-1, consumption=1e-10, upper=1)
     problem = vr.ActivityProblem(
         periods=20,
         capacity=1,
         final_price=0,
-        activities={
-            "bulk": vr.Activity(-1, quadratic_cost, consumption=1, upper=1),
-            "rare": vr.Activity(cost=-1, consumption=1e-10, upper=1),
-        },
-        constraints=[vr.Constraint({"bulk": 1, "rare": 1}, upper=5)],
+        activities=activities,
+        constraints=[vr.Constraint(dict.fromkeys(activities, 1), upper=9)],
     )
+    assert problem.curve(0).consumption[0, -1] == pytest.approx(0, abs=1e-13)
     (lower,), (upper,) = quietly(problem).bounds(0, [1])
     assert lower <= 0 <= upper  # an empty store earns nothing
 

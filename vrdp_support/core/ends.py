@@ -5,13 +5,14 @@ stopped short of the limit would let an empty store enjoy the last point's utili
 So the curve is completed by a real action at the limit, with the cost that the model gives it.
 """
 
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from ..common.validate import Array, Index
 from ..numerics.program import Program
-from ..numerics.search import minimise_scalar
+from ..numerics.search import along_variable, minimise_scalar
 from ..numerics.trace import RESOLUTION, margin
 from .store import ARITHMETIC, Store
 
@@ -50,23 +51,35 @@ def with_true_ends(
 ) -> list[Array]:
     """Return the curves of some states, each ending at the least and the most that it can consume.
 
-    A curve is rows of price, consumption, cost and action. A limit beyond one whole store is left.
+    A curve is rows of price, consumption, cost and action. A limit beyond one whole store is
+    ignored, since no period can consume that much.
     """
-    curves = list(curves)
-    span = problem.store.largest_move
-    # `outwards` is the way in which consumption moves towards the end: the least comes last.
-    for outwards, index, limit in ((-1, -1, reach[0]), (1, 0, reach[1])):
-        outermost = np.array([rows[index] for rows in curves])
-        distance = outwards * (limit - outermost[:, _CONSUMPTION])
-        short = np.flatnonzero((distance > 0) & (np.abs(limit) <= span))
-        if not short.size:
-            continue
-        action = outermost[short, _ACTION:]
-        action = at_limit(problem, t, np.zeros(len(short)), states[short], action, outwards)
-        for k, outcome in zip(short, outcomes(problem, t, states[short], action), strict=True):
-            towards_end = curves[k][::-outwards]
-            curves[k] = _extended(problem, towards_end, outcome, outwards)[::-outwards]
-    return curves
+    curves = _with_end(problem, t, states, curves, reach[0], outwards=-1)
+    # The most consumption comes first in a curve, so turn the curves round to treat it alike.
+    turned = [rows[::-1] for rows in curves]
+    turned = _with_end(problem, t, states, turned, reach[1], outwards=1)
+    return [rows[::-1] for rows in turned]
+
+
+def _with_end(
+    problem: Responder, t: int, states: Index, curves: list[Array], limit: Array, outwards: int
+) -> list[Array]:
+    """Return the curves with their last rows at `limit`.
+
+    `outwards` is −1 if the consumption falls towards that limit, and 1 if it rises.
+    """
+    last = np.array([rows[-1] for rows in curves])
+    distance = outwards * (limit - last[:, _CONSUMPTION])
+    within_store = np.abs(limit) <= problem.store.largest_move
+    short = np.flatnonzero((distance > 0) & within_store)
+    if not short.size:
+        return curves
+    depletion = np.zeros(len(short))  # a traced response is the same at every level
+    action = at_limit(problem, t, depletion, states[short], last[short, _ACTION:], outwards)
+    completed = list(curves)
+    for k, outcome in zip(short, outcomes(problem, t, states[short], action), strict=True):
+        completed[k] = _extended(problem, curves[k], outcome, outwards)
+    return completed
 
 
 def at_limit(
@@ -83,16 +96,13 @@ def at_limit(
         return -outwards * problem.consumption(t, depletion, state, tried)
 
     for variable in range(action.shape[1]):
-        tried = action.copy()
-
-        def along(amount: Array, tried: Array = tried, variable: int = variable) -> Array:
-            tried[:, variable] = amount
-            return shortfall(tried)
-
         amount = action[:, variable]
         low = np.where(np.isfinite(lower[:, variable]), lower[:, variable], amount)
         high = np.where(np.isfinite(upper[:, variable]), upper[:, variable], amount)
-        tried[:, variable], least = minimise_scalar(along, low, high)
+        along = partial(along_variable, shortfall, action, variable)
+        best, least = minimise_scalar(along, low, high)
+        tried = action.copy()
+        tried[:, variable] = best
         better = (least < shortfall(action)) & (problem.violation(t, state, tried) <= 0)
         action = np.where(better[:, None], tried, action)
     return action

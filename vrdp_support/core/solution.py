@@ -238,9 +238,10 @@ class Solution(ABC):
             return self._value(t, depletion, state) + problem.level_cost(depletion)
         if not problem.repeat:
             return problem.final_cost(depletion, state)
-        return self._total_value(0, depletion, state) - (
-            np.mean(self._cycle_cost()) if problem.relative else 0.0
-        )
+        value = self._total_value(0, depletion, state)
+        if problem.relative:  # one cycle fewer lies ahead
+            return value - np.mean(self._cycle_cost())
+        return value
 
     def _total_bounds(self, t: int, depletion: Array, state: Index) -> Array:
         problem = self.problem

@@ -54,9 +54,13 @@ class Season:
         if self.steps == 1:
             return ""
         if self.working_days:
-            return "year" if self.steps in _WORKING_DAYS else "week" * (self.steps == 5)
-        if length in (_DAY, 7 * _DAY):
-            return "day" if length == _DAY else "week"
+            if self.steps == 5:
+                return "week"
+            return "year" if self.steps in _WORKING_DAYS else ""
+        if length == _DAY:
+            return "day"
+        if length == 7 * _DAY:
+            return "week"
         # 52 weeks, 53 weeks and 365 days are all meant as a year, and months differ in length.
         allowed = max(0.9 * min(self.step, 30 * _DAY), 1.5 * _DAY)
         return "year" if abs(length - _YEAR) <= allowed else ""

@@ -93,12 +93,12 @@ def near_bounds(objective: Objective, point: Array, lower: Array, upper: Array) 
         amount = point[..., variable]
         low = np.broadcast_to(lower[..., variable], amount.shape)
         high = np.broadcast_to(upper[..., variable], amount.shape)
-        along = partial(_along, objective, point, variable)
+        along = partial(along_variable, objective, point, variable)
         point[..., variable] = _near_bound(along, amount, low, high)
     return point
 
 
-def _along(objective: Objective, point: Array, variable: int, amount: Array) -> Array:
+def along_variable(objective: Objective, point: Array, variable: int, amount: Array) -> Array:
     """Return the objective at `point`, with other amounts of one variable."""
     moved = np.broadcast_to(point, (*amount.shape, point.shape[-1])).copy()
     moved[..., variable] = amount
@@ -106,7 +106,11 @@ def _along(objective: Objective, point: Array, variable: int, amount: Array) -> 
 
 
 def _near_bound(objective: Objective, amount: Array, lower: Array, upper: Array) -> Array:
-    """Return the best of `amount`, the bound that it is near, and the minimiser beside that."""
+    """Return the best of `amount`, the bound that it is near, and the minimiser beside that.
+
+    The objective is tried on a ladder of points, each four times as near to the bound as the one
+    before. The best rung shows on what scale to search.
+    """
     nearer_lower = amount - lower <= upper - amount
     bound = np.where(nearer_lower, lower, upper)
     inwards = np.where(nearer_lower, upper, lower) - bound

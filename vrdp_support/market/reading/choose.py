@@ -83,7 +83,10 @@ def with_registers(
 def choose_columns(
     tables: list[Table], names: dict[str, list[str]], time: str | None, purpose: Purpose, wary: bool
 ) -> list[Pick]:
-    """The columns to read. If `wary`, a column of whole numbers is no price for standing alone."""
+    """The columns to read.
+
+    If `wary`, a file's only column of numbers is not taken for the price if they are all whole.
+    """
     chosen: list[Pick] = []
     every = [name for table in tables for name in table.cells]
     if time and not any(match_name(time, [name], "time") for name in every):
@@ -117,8 +120,8 @@ def _no_such_column(tables: list[Table], role: str, wanted: str) -> Question:
         choices += [label for table in tables for label in labels(table)]
         return Unassigned(str(not_found(what, wanted, choices)), role)
     near = difflib.get_close_matches(wanted, choices[:5000], 1)
-    mended = near[0] if near else Blank("COLUMN")
-    return Question(str(not_found(what, wanted, choices)), None, **{role: mended})
+    suggested = near[0] if near else Blank("COLUMN")
+    return Question(str(not_found(what, wanted, choices)), None, **{role: suggested})
 
 
 def _unnamed(tables: list[Table], time: str | None, needs_price: bool) -> ValueError:
@@ -221,7 +224,9 @@ def _only_price(
     used = [choice.column for choice in taken]
     numeric = {n: is_energy(t, n) for t in tables.values() for n in value_columns(t, time)}
     others = [name for name, energy in numeric.items() if not (energy or name in used)]
-    beside_energy = taken or any(numeric.values()) or (purpose.home and amounts and others[1:])
+    # In a home's file with several columns, one that states no unit may hold energy too.
+    unstated_energy = purpose.home and bool(amounts) and len(others) > 1
+    beside_energy = bool(taken) or any(numeric.values()) or unstated_energy
     prices = _possible_prices(others, alone=not beside_energy)
     if not prices:
         return {}

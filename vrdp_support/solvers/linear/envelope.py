@@ -21,6 +21,8 @@ Knot = tuple[float, float]
 
 #: A smaller jump, as a share of the values, is charged to the bounds and does not void them.
 _JUMP = 1e-9
+#: A step first gets so many rows for each knot of W and each corner of the cost.
+_ROOM = 8
 
 
 class Steepness(NamedTuple):
@@ -199,7 +201,7 @@ def step(
     states = len(edges)
     starts = np.zeros(states + 1, np.intp)
     accounts = np.zeros((3, states))
-    rows = 8 * states * (len(future.knots) + curve.cost.shape[1])
+    rows = _ROOM * states * (len(future.knots) + curve.cost.shape[1])
     while True:
         table = np.empty((rows, 2))
         jumps, eased = _step(future, curve, store, edges, steep, table, starts, accounts)

@@ -111,8 +111,9 @@ class Choice:
     def within_limits(self, action: Array) -> Array:
         """Return a nearby action that does not overshoot a limit, if an upper bound needs it.
 
-        A steep cost can fall by much in a tiny overshoot, and by more than its slope there says.
-        So the action is moved back by the overshoot, and by all that the limit may be off.
+        An upper bound must be the cost of a feasible action. With a steep cost, even a tiny
+        overshoot saves far more than the slope at the action suggests. So the action is moved
+        towards the opposite extreme, far enough to cover the overshoot and the limit's own error.
         """
         if self.side <= 0:
             return action
