@@ -43,7 +43,7 @@ def discrete_dp(problem: BatteryProblem, points: int) -> tuple[Array, float]:
     """QuantEcon's Bellman operator, in sparse state-action form. An action is the next level."""
     states = problem.states
     z, level, following = np.indices((states, points, points)).reshape(3, -1)
-    rows = sparse.csr_array(sparse.kron(problem.transition, sparse.eye_array(points)))
+    rows = sparse.csr_array(sparse.kron(problem.transitions, sparse.eye_array(points)))
     # A discount of 1 would switch off methods that are not used here, with a warning.
     model = DiscreteDP(
         np.zeros(len(z)), rows[z * points + following], 0.5, z * points + level, following
@@ -85,7 +85,7 @@ def compiled_search(problem: BatteryProblem, points: int) -> tuple[Array, float]
 
     def step(costs: Array) -> Callable[[Array], Array]:
         backwards = costs[:, ::-1].copy()
-        return lambda value: _search(backwards, problem.transition @ value)
+        return lambda value: _search(backwards, problem.transitions @ value)
 
     return _recurse(problem, points, step)
 
@@ -98,7 +98,7 @@ def sorted_slopes(problem: BatteryProblem, points: int) -> tuple[Array, float]:
         merged[:, points - 1 :] = np.diff(costs[:, ::-1])
 
         def bellman(value: Array) -> Array:
-            future = problem.transition @ value
+            future = problem.transitions @ value
             np.subtract(future[:, 1:], future[:, :-1], out=merged[:, : points - 1])
             merged.sort(kind="stable")  # finds the two sorted runs, and merges them
             merged[:, points - 2] = (

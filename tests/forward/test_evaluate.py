@@ -49,7 +49,7 @@ def test_on_a_lattice_the_cost_is_the_value(name, share):
 def test_the_table_of_moves_is_the_policy():
     problem = replace(case("gas-year"), holding_cost=0.01, max_level=90)
     solution = vr.solve(problem)
-    assert solution._moves() is not None
+    assert solution.solver_result.move_table() is not None
     quick, asked = (vr.evaluate(problem, p, 50, [0.2] * 5) for p in (solution, solution.policy))
     np.testing.assert_allclose(quick.to_frame(), asked.to_frame(), atol=1e-9)
     for name in ("held", "cost", "inject"):
@@ -200,7 +200,7 @@ def test_bad_input_is_refused_before_the_work(monkeypatch):
     monkeypatch.setattr("vrdp_support.common.machine.free_memory", lambda: 1e9)
     for call, message in (
         (lambda: vr.evaluate(ending, idle, stationary=True), "repeat=True"),
-        (lambda: vr.evaluate(problem, idle, cycles=2, stationary=True), "no cycles"),
+        (lambda: vr.evaluate(problem, idle, cycles=2, stationary=True), "and cycles=1"),
         (lambda: vr.evaluate(problem, idle, points=1), "points is 1"),
         (lambda: vr.evaluate(problem, idle, cycles=10**6, points=10**4), "GB of memory"),
         (lambda: vr.evaluate(idle, problem), "the problem, then the policy"),

@@ -10,7 +10,7 @@ import pytest
 
 import vrdp_support as vr
 from vrdp_support.solvers.accuracy import Effort
-from vrdp_support.solvers.search.solution import Search
+from vrdp_support.solvers.search.recursion import Search
 
 FAULTS = Path(__file__).parents[1] / "faults"
 
@@ -220,7 +220,7 @@ class TestAdviceHelps:
                 patch.setattr("vrdp_support.solvers.cycle._MAX_WORK", (1, 1))
                 return Search(*args)
 
-        monkeypatch.setattr("vrdp_support.solvers.search.solution.Search", hurried)
+        monkeypatch.setattr("vrdp_support.solvers.search.result.Search", hurried)
         options = {"points": 20, "tolerance": 0.01}
         text = warning_of(slow_to_drain, method="fixed-point", **options)[1]
         assert "cycles ran out" in text and "Leave method out" in text

@@ -155,7 +155,7 @@ class TestFollowingThePolicy:
     def test_a_bad_proposal_does_no_harm(self, monkeypatch):
         (value, _, _), proposals = self.solved(monkeypatch), []
 
-        def mislead(chain, discount, levels, after, tables):
+        def mislead(problem, grid, next_levels, tables):
             proposals.append(1)
             tables[0] *= 50
 

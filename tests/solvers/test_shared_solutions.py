@@ -8,9 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from every_form import CASES, answer, answers, periods_to_ask, solved
+from every_form import CASES, answer, answers, battery, periods_to_ask, solved
 
+import vrdp_support as vr
+from vrdp_support.solvers.linear import result
 from vrdp_support.solvers.linear.exact import Exact
+from vrdp_support.solvers.linear.pieces import decide
 from vrdp_support.solvers.sweep.recursion import Sweep
 
 
@@ -62,6 +65,13 @@ def test_a_solution_pickles_before_and_after_it_is_asked(name):
     right = answers(solution)
     for saved in (fresh, pickle.dumps(solution)):
         np.testing.assert_allclose(answers(pickle.loads(saved)), right, rtol=1e-9, atol=1e-9)
+
+
+def test_measuring_the_accuracy_on_a_lattice_takes_one_step_for_value_and_bounds(monkeypatch):
+    calls = []
+    monkeypatch.setattr(result, "decide", lambda *given: calls.append(1) or decide(*given))
+    assert vr.solve(battery(6), tolerance=1e-3).form == "lattice"
+    assert len(calls) == 1
 
 
 def test_editing_an_action_does_not_change_the_solution():

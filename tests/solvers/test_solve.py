@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from scipy import integrate, stats
 
 import vrdp_support as vr
+from vrdp_support.core.feasibility import feasible_edges
 from vrdp_support.core.problem import Problem
 
 METHODS = ["sweep", "reduced", "fixed-point", "full"]
@@ -86,7 +87,7 @@ def test_shortcuts_decline_a_key_that_they_do_not_name(monkeypatch):
         sale = {"sale": vr.Activity(cost=[-1, -2], consumption=1, upper=1)}
         problem = vr.ActivityProblem(periods=2, capacity=3, final_price=0, activities=sale, **keys)
         solution = vr.solve(problem)
-        return solution.method, solution.form, bool(solution._edges.strides[0])
+        return solution.method, solution.form, not feasible_edges(problem).whole_store
 
     assert solved() == ("sweep", "lattice", False)
     assert solved(retention=0.9) == ("sweep", "lines", False)

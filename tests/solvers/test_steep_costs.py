@@ -212,13 +212,13 @@ def test_bounds_that_cross_are_withheld_at_every_level():
 
 def test_a_crossing_at_the_empty_store_withholds_the_bounds_of_the_full_one(monkeypatch):
     solution = vr.solve(ROOT.problem(), points=50)
-    honest = solution._bounds
+    honest = solution.solver_result.bounds
 
     def faulty(t, depletion, state):
         lower, upper = honest(t, depletion, state)
         return lower + (depletion == 1), upper
 
-    monkeypatch.setattr(solution, "_bounds", faulty)
+    monkeypatch.setattr(solution.solver_result, "bounds", faulty)
     with pytest.raises(ValueError, match=r"withheld.* at depletion 1\b"):
         solution.bounds(0, [0])
 

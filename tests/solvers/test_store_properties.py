@@ -8,7 +8,6 @@ from random_problems import activity_problem, battery_problem, exact_cost, site_
 from restated import custom_problem
 
 import vrdp_support as vr
-from vrdp_support.solvers.sweep.solution import SweepSolution
 
 MODELS = {"battery": battery_problem, "activities": activity_problem, "site": site_problem}
 
@@ -44,7 +43,7 @@ def hold_together(model, seed):
         cost = exact_cost(problem, solution, 0, levels, np.zeros(len(levels), int))
         assert (truth - slack <= cost).all()
         # The sweep's policy acts on parabolas, where its upper bound comes from chords.
-        leeway = isinstance(solution, SweepSolution) * 1e-4 * scale
+        leeway = (solution.form == "parabolas") * 1e-4 * scale
         assert (cost <= upper + slack + leeway).all()
     assert (upper - lower).max() <= 1e-4 * scale
     # On one grid `full` takes the chords that give the sweep's upper bound, with no curve.

@@ -32,12 +32,9 @@ def test_the_tree_lies_within_the_sweeps_bounds(draw, seed):
 
 
 def test_penalties_that_outnumber_the_other_costs_do_not_set_the_error_allowed():
-    problem = with_penalty(104)
-    lower, upper = (bound[0, 0] for bound in vr.solve(problem, points=601).bounds(0, [0]))
-    try:
-        assert lower - 1e-6 <= vr.solve_tree(problem, [0], 0)[0] <= upper + 1e-6
-    except ValueError as error:
-        assert "confirm" in str(error)
+    """The optimiser cannot resolve the other costs beside these penalties, so the tree refuses."""
+    with pytest.raises(ValueError, match="confirm"):
+        vr.solve_tree(with_penalty(104), [0], 0)
 
 
 def test_a_program_that_is_not_the_problem_is_refused(monkeypatch):
@@ -67,7 +64,7 @@ def test_an_answer_that_is_best_only_in_too_small_units_is_refused(monkeypatch):
     ],
     ids=["a kink", "a penalty", "a kink that looks flat"],
 )
-def test_own_functions_are_solved_or_refused(cost, value):
+def test_own_functions_that_are_not_smooth_are_refused_and_solve_takes_them(cost, value):
     problem = vr.CustomProblem(
         periods=1,
         capacity=2,
@@ -76,7 +73,6 @@ def test_own_functions_are_solved_or_refused(cost, value):
         consumption=lambda t, e, z, x, y: x + y,
         final_cost=lambda e, z: 0 * e,
     )
-    try:
-        assert vr.solve_tree(problem, [0], 0) == pytest.approx([value], rel=1e-4)
-    except ValueError as error:
-        assert "confirm" in str(error)
+    with pytest.raises(ValueError, match="confirm; use solve"):
+        vr.solve_tree(problem, [0], 0)
+    assert vr.solve(problem).value(0, [0])[0] == pytest.approx([value], rel=1e-4)

@@ -1,5 +1,7 @@
 """Testing assumptions (20) to (24), and judging what each violation does to the answer."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterable
 from itertools import chain
 
@@ -30,17 +32,58 @@ _TRACKED = (
 
 
 def check_assumptions(problem: Problem, periods: Iterable[int] | None = None) -> AssumptionReport:
-    """Test the paper's assumptions (20) to (24) at sample points. It is a test, not a proof.
+    """Test whether a problem meets the paper's assumptions (20) to (24).
 
-    The report gives a witness for each violation, and says whether the reduction survives it. Only
-    actions that keep the store between empty and full count, and (23) is asked of every
-    consumption that the store allows. The same problem always gets the same report.
+    The reduction to a search over virtual prices rests on these assumptions:
+
+    - Assumption (20): an idle action exists, that is, one that consumes nothing.
+    - Assumption (21): the response to a virtual price exists.
+    - Assumption (22): a fuller store is never worse.
+    - Assumption (23): the response curve is continuous, is strictly decreasing and has a root.
+    - Assumption (24): the problem is convex, and the final cost is non-decreasing in the depletion.
+
+    This is a numerical test at sample points, not a proof. Only actions that keep the store between
+    empty and full count, and (23) is tested over every consumption that the store allows. The same
+    problem always gets the same report.
 
     Parameters
     ----------
-    periods
-        The periods to test. By default all of them, or an even spread if that would take more
-        than some seconds; the report says which.
+    problem : Problem
+        The problem to test. It need not be solved first.
+    periods : iterable of int, optional
+        The periods to test, counted from 0. If it is left out, all periods are tested, or evenly
+        spaced ones if that would take more than a few seconds. The report says which. The final
+        cost and the store's limits in all periods are tested in any case.
+
+    Returns
+    -------
+    AssumptionReport
+        Print it to read the result. For each violation it gives an example, and says whether the
+        reduction still gives the right answer.
+
+    See Also
+    --------
+    ProofChecks : Test the conclusions of the paper's lemmas and theorem.
+
+    Examples
+    --------
+    The paper's retailer meets all five assumptions.
+
+    >>> import vrdp_support as vr
+    >>> vr.check_assumptions(vr.example_retailer(periods=2)).broken
+    ()
+
+    A battery that trades at a fixed price breaks (23). Its response jumps from discharging to
+    charging when the virtual price passes the market price. The solver handles such jumps.
+
+    >>> problem = vr.BatteryProblem(
+    ...     periods=1, battery=vr.Battery(10), market=vr.Market(30), final_price=0
+    ... )
+    >>> report = vr.check_assumptions(problem)
+    >>> report.broken
+    (23,)
+    >>> print(report.violations[0].witness)
+    In period 0, state 0, consumption drops from 10 to -10 at price 30.
     """
     if not isinstance(problem, Problem):
         raise ValueError(f"problem is {validate.show(problem)}; read a file with load_scenario.")

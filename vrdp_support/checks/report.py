@@ -1,5 +1,7 @@
 """What `check_assumptions` returns."""
 
+from __future__ import annotations
+
 import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -40,23 +42,69 @@ class Violation:
 
 @dataclass(frozen=True, repr=False)
 class AssumptionReport:
-    """The violations of (20) to (24) that were found. Print it to read them."""
+    """The violations of the paper's assumptions (20) to (24) that were found in a problem.
+
+    `check_assumptions` returns it. Print it to read the result for each assumption.
+
+    Attributes
+    ----------
+    violations : tuple of Violation
+        One entry for each kind of violation that was found, in order of the assumptions. An entry
+        has these attributes:
+
+        - ``assumption`` (int): the paper's number for the assumption, from 20 to 24.
+        - ``kind`` (str): a short name, such as ``"jump"`` or ``"flat"``.
+        - ``mended`` (bool): True if the violation does no harm, because the solver's search over
+          virtual prices still gives the right answer.
+        - ``witness`` (str): the first example that was found, in words.
+        - ``at`` (mapping): the numbers in that example, by name.
+        - ``consequence`` (str): what the solver does about it, or what can go wrong.
+        - ``periods`` (tuple of int): the periods in which it was found. The final cost counts as
+          one more period after the last.
+    tested : tuple of int
+        The periods that were tested, counted from 0.
+    periods : int
+        The number of periods that the problem has.
+    notes : tuple of str
+        What the problem's retention, rate limits, risk measure or repetition mean for the
+        assumptions. The paper has none of these features.
+
+    Examples
+    --------
+    A battery that trades at fixed prices has a jump in its response, which does no harm.
+
+    >>> import vrdp_support as vr
+    >>> problem = vr.BatteryProblem(
+    ...     periods=2, battery=vr.Battery(10), market=vr.Market([20, 50]), final_price=0
+    ... )
+    >>> report = vr.check_assumptions(problem)
+    >>> [(found.assumption, found.kind, found.periods) for found in report.violations]
+    [(23, 'jump', (0, 1))]
+    >>> report.unmended
+    ()
+    """
 
     violations: tuple[Violation, ...]
-    #: The periods that were tested, and the number that the problem has.
     tested: tuple[int, ...]
     periods: int
-    #: What retention, limits on the rates, risk and repetition mean for the assumptions.
     notes: tuple[str, ...] = ()
 
     @property
     def broken(self) -> tuple[int, ...]:
-        """The numbers of the assumptions that fail, if only in floating point."""
+        """The numbers of the assumptions that fail, as an increasing tuple of int from 20 to 24.
+
+        It includes failures that the solver handles. It also includes (23) if the response curve is
+        so steep that floating-point arithmetic cannot tell it from a jump.
+        """
         return tuple(sorted({violation.assumption for violation in self.violations}))
 
     @property
     def unmended(self) -> tuple[Violation, ...]:
-        """The violations that can make a search over prices wrong."""
+        """The entries of `violations` that can make a search over virtual prices wrong, as a tuple.
+
+        If it is empty, the solver handles every violation that was found. Otherwise read the
+        ``consequence`` of each entry, which says what can go wrong and what to do.
+        """
         return tuple(violation for violation in self.violations if not violation.mended)
 
     def __repr__(self) -> str:

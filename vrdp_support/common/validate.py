@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import enum
 import numbers
 import reprlib
 from collections.abc import Collection, Mapping
@@ -15,6 +16,18 @@ Index = NDArray[np.intp]
 
 # Wide enough for any choice of units, while products of several such numbers still fit float64.
 LARGEST = 1e60
+
+
+class Required(enum.Enum):
+    """The default of an argument that is usually required. It is treated like None.
+
+    With None as the default, ``help()`` would suggest that the argument can always be left out.
+    """
+
+    UNLESS_REPEAT = "unless repeat=True"
+
+    def __repr__(self) -> str:
+        return f"<required {self.value}>"
 
 
 def show(value: object) -> str:
@@ -161,6 +174,8 @@ def flag(key: str, value: Any) -> bool:
 
 def final_price(value: Any, states: int, *, needed: bool) -> Array:
     """Return the price per state of what is left at the end, if the problem has an end."""
+    if value is Required.UNLESS_REPEAT:
+        value = None
     if value is None and needed:
         raise ValueError("final_price is missing; add it.")
     return per_state("final_price", 0.0 if value is None else value, states)

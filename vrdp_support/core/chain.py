@@ -1,8 +1,9 @@
-"""The Markov chain Z of the environment, which no action affects."""
+"""The Markov chain Z: the exogenous state, which no action affects."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..common import validate
 from ..common.validate import Array
@@ -13,7 +14,7 @@ MAX_STATES = 1_000
 TYPED = 1e-6
 
 
-def transition_matrices(given: Any, periods: int) -> Array:
+def transition_matrices(given: ArrayLike | None, periods: int) -> Array:
     """Return checked transition probabilities: one matrix, or one per period."""
     matrices = validate.array("transition", [[1.0]] if given is None else given)
     states = matrices.shape[-1] if matrices.ndim else 0
@@ -42,10 +43,45 @@ def transition_matrices(given: Any, periods: int) -> Array:
 
 
 def rouwenhorst(states: int, persistence: float, spread: float = 1.0) -> tuple[Array, Array]:
-    """Return the levels and the transition matrix of a chain that mimics an AR(1) process.
+    """Approximate an AR(1) process by a Markov chain, with Rouwenhorst's method.
 
-    The chain has mean zero, standard deviation `spread` and autocorrelation `persistence`. It
-    counts how many of `states - 1` independent two-state switches are on.
+    In its stationary distribution the chain has mean zero, and exactly the given standard
+    deviation and autocorrelation. Its state counts how many of ``states - 1`` independent
+    two-state chains are in their upper state.
+
+    Parameters
+    ----------
+    states : int
+        The number of states, from 1 to 1,000. A chain with one state has the constant value 0.
+    persistence : float
+        The autocorrelation from one period to the next, from −1 to 1.
+    spread : float, default 1.0
+        The stationary standard deviation, 0 or more, in the unit of the process. If the process
+        has shocks with the standard deviation σ, this is σ / √(1 − persistence²).
+
+    Returns
+    -------
+    levels : ndarray, shape (states,)
+        The value of the process in each state. The values are evenly spaced and increasing.
+    transition : ndarray, shape (states, states)
+        Entry ``[i, j]`` is the probability of moving from state i to state j.
+
+    See Also
+    --------
+    price_chain : A chain for a price that follows a forward curve.
+    fit_chain : A chain estimated from data.
+
+    Examples
+    --------
+    A price with mean 50, standard deviation 10 and autocorrelation 0.8:
+
+    >>> import vrdp_support as vr
+    >>> levels, transition = vr.rouwenhorst(2, persistence=0.8, spread=10)
+    >>> 50 + levels
+    array([40., 60.])
+    >>> transition.round(2)
+    array([[0.9, 0.1],
+           [0.1, 0.9]])
     """
     states = validate.whole("states", states, 1, MAX_STATES)
     stay = (1 + validate.number("persistence", persistence, -1, 1)) / 2

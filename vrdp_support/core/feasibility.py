@@ -32,7 +32,9 @@ class Edges(NamedTuple):
     #: Of V_t, shape (T + 1, states, 2).
     value: Array
     #: Of W_t, shape (T, states, 2).
-    future: Array
+    continuation: Array
+    #: Whether every level is known to be feasible in every period, so that the edges never vary.
+    whole_store: bool = False
 
 
 class _Limits(NamedTuple):
@@ -49,7 +51,7 @@ def feasible_edges(problem: Problem) -> Edges:
     """Return the edges, or refuse a problem that is feasible from no level and no state."""
     whole = np.broadcast_to([0, problem.capacity], (problem.periods + 1, problem.states, 2))
     if _unhindered(problem, *(ends := problem.reach())):
-        return Edges(whole, whole[1:])
+        return Edges(whole, whole[1:], whole_store=True)
     far = 4 * problem.store.largest_move
     reach = np.array(ends, dtype=float, order="C").clip(-far, far)
     final = np.minimum(whole[0], problem.capacity if problem.repeat else problem.final_limit)
@@ -110,31 +112,35 @@ def _unhindered(problem: Problem, least: Array, most: Array) -> bool:
 def _backwards(problem: Problem, reach: Array, periods: int, final: Array) -> Edges:
     """Return the edges of the problem cut off after so many periods."""
     store, close = problem.store, CLOSE * problem.capacity
-    value, future = np.empty((2, periods + 1, problem.states, 2))
-    edges = Edges(value, future[:-1])
-    value[-1], chain = final, problem.transition.reshape(-1, problem.states, problem.states)
+    value, continuation = np.empty((2, periods + 1, problem.states, 2))
+    edges = Edges(value, continuation[:-1])
+    value[-1], chain = final, problem.transitions.reshape(-1, problem.states, problem.states)
     if problem.separable:
         _by_reach(_Limits(chain, reach, store.allowed, store.retention, store.rates), edges)
         return edges
     for t in reversed(range(periods)):
-        _in_common(chain[t % len(chain)], value[t + 1], store.allowed[t], close, future[t])
-        hopeless = _hopeless(future[t])[:, None]
-        found = _by_search(problem, t, *np.where(hopeless, 0.0, future[t]).T)
+        _in_common(chain[t % len(chain)], value[t + 1], store.allowed[t], close, continuation[t])
+        hopeless = _hopeless(continuation[t])[:, None]
+        found = _by_search(problem, t, *np.where(hopeless, 0.0, continuation[t]).T)
         value[t] = np.where(hopeless | _hopeless(found)[:, None], _NOWHERE, found)
     return edges
 
 
 @compiled
-def _in_common(transition: Array, later: Array, allowed: Array, close: float, out: Array) -> None:
+def _in_common(
+    transition: Array, next_edges: Array, allowed: Array, close: float, out: Array
+) -> None:
     """Write, by state, the `allowed` levels that are feasible in every state that can follow."""
     alike = True
     for z in range(len(out)):
-        alike = alike and later[z, 0] == later[0, 0] and later[z, 1] == later[0, 1]
+        alike = (
+            alike and next_edges[z, 0] == next_edges[0, 0] and next_edges[z, 1] == next_edges[0, 1]
+        )
     for z in range(len(out)):
         low, high = allowed[0], allowed[1]
         for other in range(1 if alike else len(out)):
             if alike or transition[z, other] > 0:
-                low, high = max(low, later[other, 0]), min(high, later[other, 1])
+                low, high = max(low, next_edges[other, 0]), min(high, next_edges[other, 1])
         out[z, 0], out[z, 1] = (min(low, high), high) if low <= high + close else _NOWHERE
 
 
@@ -163,20 +169,24 @@ def _by_reach(given: _Limits, edges: Edges) -> None:
     The next level, the actions and the rates each put a floor and a ceiling on the consumption.
     No floor may be above a ceiling, and on a stretch of the rates all six are straight.
     """
-    (chain, reach, allowed, retention, rates), (value, future) = given, edges
+    chain, reach, allowed, retention, rates = given
+    value = edges.value
+    continuation = edges.continuation
     capacity = rates[-1, 0, 1]
     limits = np.empty((2, 3, 2))
     for t in range(len(value) - 2, -1, -1):
-        _in_common(chain[t % len(chain)], value[t + 1], allowed[t], CLOSE * capacity, future[t])
+        _in_common(
+            chain[t % len(chain)], value[t + 1], allowed[t], CLOSE * capacity, continuation[t]
+        )
         for z in range(value.shape[1]):
             low, high = _NOWHERE
             for close in (ROUNDING * capacity, CLOSE * capacity):
-                for k in range(len(rates) if future[t, z, 0] < np.inf else 0):
+                for k in range(len(rates) if continuation[t, z, 0] < np.inf else 0):
                     start, stop = rates[k, 0, 0], rates[k, 0, 1]
                     for side in range(2):
                         for end in range(2):
                             kept = carried(capacity, retention[t, z], rates[k, 0, end])
-                            limits[side, 0, end] = future[t, z, side] - kept
+                            limits[side, 0, end] = continuation[t, z, side] - kept
                             limits[side, 1, end] = reach[side, t, z]
                             limits[side, 2, end] = rates[k, side + 1, end]
                     part, slack = (0.0, 1.0, 0.0), (close, ARITHMETIC * capacity, stop - start)

@@ -1,10 +1,12 @@
 """`fit_chain`: a Markov chain, with values by season, from a record of any quantity."""
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..common import validate
 from ..common.validate import Array, Index
@@ -15,25 +17,76 @@ from .seasons import STARTS, Season
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FittedChain:
-    """States that say how low or high an observation is for its step of the season."""
+    """A Markov chain that was fitted to a time series, with a value for each state and season step.
 
-    #: The record's mean in each state, shape (season, states). It never falls along a row.
+    `fit_chain` returns it. A state says how low or high an observation is, compared with the other
+    observations at the same step of the season. State 0 is the lowest.
+
+    Attributes
+    ----------
+    values : ndarray, shape (season, states)
+        The mean of the observations in each state at each step of the season, in the unit of the
+        series. Each row is non-decreasing. It can serve as a problem's table by period and state.
+    transition : ndarray, shape (states, states)
+        The probability of moving from the state of the row to the state of the column. The same
+        matrix holds at every step, and all its entries are positive.
+    shares : ndarray, shape (states,)
+        The fraction of the observations that each state holds. It is the same at every step.
+    edges : ndarray, shape (season, states - 1)
+        The values at which one state ends and the next begins, in the unit of the series.
+
+    See Also
+    --------
+    replay : Run a solution on the states that `states_of` finds in new data.
+
+    Examples
+    --------
+    >>> import vrdp_support as vr
+    >>> chain = vr.fit_chain([1, 1, 1, 5, 5, 5, 1, 1, 1, 5, 5, 5], states=2)
+    >>> chain.values.round(2).tolist()
+    [[1.0, 5.0]]
+    >>> chain.shares.round(2).tolist()
+    [0.5, 0.5]
+    >>> chain.edges.round(2).tolist()
+    [[3.0]]
+    """
+
     values: Array
-    #: One matrix for all steps, in which no move is impossible.
     transition: Array
-    #: The part of the record that each state holds, at every step.
     shares: Array
-    #: Where one state ends and the next begins, shape (season, states − 1).
     edges: Array
     #: Where dates fall in the season, if the record had dates.
     _season: Season | None = None
 
-    def states_of(self, series: Any) -> Index:
-        """Return the state of each observation.
+    def states_of(self, series: ArrayLike) -> Index:
+        """Return the state of each observation, by comparing it with `edges`.
 
-        If the fitted record had dates, a series with dates is placed in the season by them, and
-        may start anywhere. Any other series starts at step 0 of the season.
-        A missing value keeps the state before it, or at the start takes the middle one.
+        Parameters
+        ----------
+        series : array_like or pandas.Series, shape (n,)
+            Observations in order of time, in the unit of the fitted series. If the fit took its
+            season from dates, and this series has dates too, they give each observation its step of
+            the season. The series may then start anywhere. Otherwise its first row is step 0.
+
+        Returns
+        -------
+        ndarray of int, shape (n,)
+            The state of each row, counted from 0. A missing value (NaN) keeps the state before it,
+            or takes the middle state if there is none before it. A value that several states share,
+            such as zero rainfall, takes the middle one of those states.
+
+        See Also
+        --------
+        replay : Run a solution through these states.
+
+        Examples
+        --------
+        The two states of this chain meet at 3. The missing value keeps state 1.
+
+        >>> import vrdp_support as vr
+        >>> chain = vr.fit_chain([1, 1, 1, 5, 5, 5, 1, 1, 1, 5, 5, 5], states=2)
+        >>> chain.states_of([0, 2, 4, float("nan"), 1]).tolist()
+        [0, 0, 1, 1, 0]
         """
         record = read_record(series, len(self.edges))
         values = record.values
@@ -50,24 +103,73 @@ class FittedChain:
         )
 
 
-def fit_chain(series: Any, states: int = 5, season: int = 1) -> FittedChain:
-    """Fit a chain to a record, assuming no distribution.
+def fit_chain(series: ArrayLike, states: int = 5, season: int = 1) -> FittedChain:
+    """Fit a Markov chain to a time series, such as prices or inflows. No distribution is assumed.
 
-    At each step of the season the observations are sorted and cut into `states` slices, whose
-    means are the values. So the values keep the record's seasonal mean, its range and its sign.
-    The transition counts the moves between slices, and one imagined move from each.
+    At each step of the season, the observations are sorted and divided into `states` bins. Each bin
+    is a state, and its mean is the state's value. So the values keep the seasonal mean of the
+    series, and stay within its range. The bins need not hold equal numbers of observations: their
+    sizes are chosen by k-means clustering.
+
+    The transition matrix comes from counting the moves between bins. One extra move from each state
+    is added to the counts, divided among the states in proportion to their sizes. So no move has
+    probability zero.
 
     Parameters
     ----------
-    series
-        An array or a pandas Series. A gap is a NaN, a masked value, or rows that are missing from
-        an index of times, of rising numbers, or of pairs such as (year, month). Days with never a
-        weekend count as working days.
-    season
-        The steps after which the pattern repeats, such as 52 for weeks or 24 for hours.
+    series : array_like or pandas.Series, shape (n,)
+        Evenly spaced observations in order of time, in any unit. A gap may be a NaN or a masked
+        value. It may also be rows that are missing from an index of times, of increasing numbers,
+        or of pairs such as (year, month). Daily data with no weekends count as consecutive working
+        days.
+    states : int, default 5
+        The number of states. The series needs about ``states * max(states, season)`` values at
+        least.
+    season : int, default 1
+        The number of steps after which the pattern repeats, such as 52 for weekly data or 24 for
+        hourly data. The default means that there is no seasonal pattern.
+
         If the series has dates and the season is a day, a week or a year, the local clock and the
-        calendar give each value its step: step 0 starts at midnight, on Monday or on 1 January,
-        and a warning says so if the series starts elsewhere. Otherwise step 0 is the first row.
+        calendar give each value its step. Step 0 then starts at midnight, on Monday or on 1
+        January, and a warning says so if the series starts elsewhere. Otherwise step 0 is the first
+        row.
+
+    Returns
+    -------
+    FittedChain
+        The chain. Its ``values`` have shape (season, states) and the unit of the series. Its
+        ``transition`` has shape (states, states).
+
+    Raises
+    ------
+    ValueError
+        If the series is too short, is unevenly spaced, or has too few different values.
+
+    See Also
+    --------
+    rouwenhorst : A chain for an AR(1) process with known parameters.
+    calibrate : Fit daily profiles and a chain to the prices of an electricity market.
+
+    Examples
+    --------
+    This series is low for three steps, and then high for three.
+
+    >>> import vrdp_support as vr
+    >>> chain = vr.fit_chain([1, 1, 1, 5, 5, 5, 1, 1, 1, 5, 5, 5], states=2)
+    >>> chain.values.round(2).tolist()
+    [[1.0, 5.0]]
+
+    From the low state it stays 4 times and leaves 2 times. The extra move adds a half to each
+    count, so the probability of staying is 4.5 / 7.
+
+    >>> chain.transition.round(2).tolist()
+    [[0.64, 0.36], [0.25, 0.75]]
+
+    With a season, each step has its own row of values. Here night and day alternate.
+
+    >>> chain = vr.fit_chain([10, 50, 10, 50, 20, 100, 20, 100], states=2, season=2)
+    >>> chain.values.round(2).tolist()
+    [[10.0, 20.0], [50.0, 100.0]]
     """
     season = validate.whole("season", season, 1, 10**6)
     record = read_record(series, season)

@@ -8,9 +8,9 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk
 
 from ..common.validate import Array
 from ..core.problem import Problem
-from ..core.solution import Solution
+from ..core.result import SolverResult
 from ..core.store import CLOSE, ROUNDING
-from .step import Step, Stepper, claims, floored, keep
+from .step import ForwardStep, Stepper, claims, floored, keep
 
 #: Levels are moved at most so often, and only if that divides the error by so much.
 _MOST_PASSES, _WORTH = 6, 2
@@ -23,12 +23,12 @@ _TINY = 1e-100  # keeps 0/0 away
 
 def long_run(
     problem: Problem,
-    solution: Solution | None,
+    result: SolverResult | None,
     stepper: Stepper,
     levels: Array,
     mass: Array,
     points: int,
-) -> tuple[list[Step], Array, bool]:
+) -> tuple[list[ForwardStep], Array, bool]:
     """Return a cycle's steps, the long-run law at its start, and whether both are exact."""
     first, weights = levels[mass.any(axis=0)][0], mass.sum(axis=1, keepdims=True)
 
@@ -49,20 +49,20 @@ def long_run(
             steps = _closed(stepper, mass, [*(step.onto for step in steps[:-1]), levels])
             return steps, _limit(steps, start(levels)), True
     # Fix the levels instead, and move them to where the probability is while that pays.
-    grids, _ = _placed(problem, solution, steps, mass, first, points)
+    grids, _ = _placed(problem, result, steps, mass, first, points)
     for count in range(_MOST_PASSES):
         begin = mass = start(grids[-1])
-        if solution:  # it keeps the limits from every feasible level, so all are asked at once
-            mass = mass + solution._feasible(0, grids[-1], np.arange(problem.states)[:, None])
+        if result:  # it keeps the limits from every feasible level, so all are asked at once
+            mass = mass + result.is_feasible(0, grids[-1], np.arange(problem.states)[:, None])
         steps = _closed(stepper, mass, grids)
         mass = (_limit if count else _early)(steps, begin)
-        grids, gain = _placed(problem, solution, steps, mass, first, points)
+        grids, gain = _placed(problem, result, steps, mass, first, points)
         if count and gain < _WORTH:
             break
     return steps, mass, False
 
 
-def trap(steps: list[Step], mass: Array, capacity: float) -> float | None:
+def trap(steps: list[ForwardStep], mass: Array, capacity: float) -> float | None:
     """Return a level that holds some long-run probability and is never left, if there is one.
 
     Sharing puts a little probability on levels that the policy never reaches. In the long run such
@@ -86,8 +86,8 @@ def trap(steps: list[Step], mass: Array, capacity: float) -> float | None:
 
 def _placed(
     problem: Problem,
-    solution: Solution | None,
-    steps: list[Step],
+    result: SolverResult | None,
+    steps: list[ForwardStep],
     mass: Array,
     first: float,
     points: int,
@@ -95,7 +95,7 @@ def _placed(
     """Return new levels for each step, and by what factor they would lessen its error."""
     grids, errors = [], np.zeros(2)
     for t, step in enumerate(steps):
-        (low, high), edges = problem.store.allowed[t], solution._edges[t + 1] if solution else []
+        (low, high), edges = problem.store.allowed[t], result.edges[t + 1] if result else []
         ends = np.r_[np.ravel(edges), low, high, first if step is steps[-1] else low]
         reached, weight, mass = step.reached(), mass.ravel()[step.source], step(mass)
         # Most levels close in on the probability. The rest are levels reached, where it piles up.
@@ -106,7 +106,7 @@ def _placed(
         # A solution was asked at every level. Only the extremes that probability reaches matter:
         # beyond them may lie an end of the store that, once reached, is never left.
         real = np.abs(2 * reached - low - high) < (high - low) * (1 - CLOSE)
-        real &= (weight > 0) | (solution is None)
+        real &= (weight > 0) | (result is None)
         real[weight.argmax()] = True
         spare = points - len(free)
         kept = keep(reached[real], weight[real], state[real], spare, problem.capacity)[0]
@@ -119,7 +119,7 @@ def _placed(
 
 def _cycle(
     stepper: Stepper, levels: Array, mass: Array, grids: Sequence[Array | int]
-) -> tuple[list[Step], Array]:
+) -> tuple[list[ForwardStep], Array]:
     steps = []
     for t, onto in enumerate(grids):
         steps.append(stepper(t, levels, mass, onto))
@@ -127,7 +127,7 @@ def _cycle(
     return steps, mass
 
 
-def _closed(stepper: Stepper, mass: Array, grids: list[Array]) -> list[Step]:
+def _closed(stepper: Stepper, mass: Array, grids: list[Array]) -> list[ForwardStep]:
     """Return a cycle's steps on fixed levels, from every cell that any number of cycles reach."""
     while True:
         steps, end = _cycle(stepper, grids[-1], mass, grids)
@@ -136,7 +136,7 @@ def _closed(stepper: Stepper, mass: Array, grids: list[Array]) -> list[Step]:
         mass = floored(mass + end) / 2
 
 
-def _turner(steps: list[Step]) -> tuple[Callable[[Array, int], Array], int]:
+def _turner(steps: list[ForwardStep]) -> tuple[Callable[[Array, int], Array], int]:
     """Return a function that takes a flat table through so many cycles, and those in a stride."""
     moves = [(step.matrix(), step.transition.T.copy()) for step in steps]
 
@@ -148,7 +148,7 @@ def _turner(steps: list[Step]) -> tuple[Callable[[Array, int], Array], int]:
     return turned, max(_STRIDE // len(steps), 1)
 
 
-def _early(steps: list[Step], start: Array) -> Array:
+def _early(steps: list[ForwardStep], start: Array) -> Array:
     """Return a mean over the first cycles, before any trap that coarse levels make has filled."""
     (turned, turns), laws = _turner(steps), [start.ravel()]
     for _ in range(_EARLY):
@@ -156,7 +156,7 @@ def _early(steps: list[Step], start: Array) -> Array:
     return np.mean(laws[1:], axis=0).reshape(start.shape)
 
 
-def _limit(steps: list[Step], start: Array) -> Array:
+def _limit(steps: list[ForwardStep], start: Array) -> Array:
     """Return the mean, over ever more cycles, of the table that begins as `start`.
 
     A Krylov method adds to `start` only what cycles change, so of all the tables that a cycle

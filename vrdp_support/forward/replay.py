@@ -1,5 +1,7 @@
 """`replay`: a solution's sense of the future, applied to the periods that really occurred."""
 
+from __future__ import annotations
+
 from functools import partial
 
 import numpy as np
@@ -17,7 +19,7 @@ from ..core.tracer import price_unit
 from ..solvers.actions import act
 from ..solvers.linear.pieces import Asked, BrokenLine, decide
 from ..solvers.search import full
-from ..solvers.search.choice import Choice, Future
+from ..solvers.search.choice import Choice, Continuation
 
 _CURVE_POINTS = 4001
 _ONLY = np.zeros(1, np.intp)  # the state of `actual`
@@ -26,19 +28,71 @@ _ONLY = np.zeros(1, np.intp)  # the state of `actual`
 def replay(
     solution: Solution, actual: Problem, states: ArrayLike, depletion: float = 0.0
 ) -> Simulation:
-    """Run a solution through what really happened, and return that one path.
+    """Run a solution on data that really occurred. This is an out-of-sample backtest.
 
-    Each period takes the action that is best for its actual costs and limits together with the
-    solution's continuation. It sees nothing later; `solve(actual)` is perfect foresight. If the
-    data rule out every level that the solution holds safe, it goes as near to them as it can.
+    In each period the action minimises the actual cost of that period plus the solution's expected
+    future cost (its continuation), within the actual limits. It uses no later data. For comparison,
+    ``solve(actual)`` gives the cost with perfect foresight.
+
+    The actual data may rule out every depletion from which the solution has a feasible policy. The
+    action then moves the depletion as close to those levels as it can.
 
     Parameters
     ----------
-    actual
-        The solution's problem with one state and the numbers that occurred. If the solution
-        repeats, this may have any number of periods. A forecast error in it is averaged over.
-    states
-        The chain's state in each period, as `FittedChain.states_of` gives it.
+    solution : Solution
+        The solution of the model, from `solve`.
+    actual : Problem
+        A problem like the model, but with one state and with the prices and other numbers that
+        occurred. It must have the same capacity. It must also have the same number of periods,
+        unless the model has ``repeat=True``. If it has a forecast error, the cost is averaged over
+        that error.
+    states : array_like of int, shape (periods,) or (periods + 1,)
+        The state of the model's Markov chain in each period of `actual`, counted from 0.
+        `FittedChain.states_of` finds these from data. An extra entry is the state at the end, which
+        is only recorded.
+    depletion : float, default 0.0
+        The depletion at the start, in the unit of the store (MWh for a battery). It runs from 0, a
+        full store, to the capacity, an empty one.
+
+    Returns
+    -------
+    Simulation
+        One path. Its ``mean`` is the total cost under the data of `actual`, discounted to t = 0 and
+        in the problem's currency.
+
+    Raises
+    ------
+    ValueError
+        If the arguments do not fit together, or if in some period no action meets the actual
+        limits.
+
+    See Also
+    --------
+    simulate : Run a policy on random paths of the model itself.
+    backtest : Test a battery on market data, with forecasts that are refitted as time passes.
+
+    Examples
+    --------
+    A full battery holds 10 MWh. The model expects a price of 40 €/MWh in the second hour.
+
+    >>> import vrdp_support as vr
+    >>> def with_prices(prices):
+    ...     return vr.BatteryProblem(
+    ...         periods=2, battery=vr.Battery(10), market=vr.Market(prices), final_price=0
+    ...     )
+    >>> solution = vr.solve(with_prices([30, 40]))
+
+    The actual prices are 35 and 25 €/MWh. The policy waits, since 35 is less than the 40 that it
+    expects. It then has to sell at 25.
+
+    >>> actual = with_prices([35, 25])
+    >>> vr.replay(solution, actual, states=[0, 0])
+    Simulation of one path: cost -250
+
+    With perfect foresight it would have sold at 35.
+
+    >>> vr.simulate(actual, vr.solve(actual), paths=1)
+    Simulation of one path: cost -350
     """
     seen = _checked(solution, actual, states)
     levels = np.full(
@@ -53,7 +107,7 @@ def replay(
         if curve and curve.exact and curve.sag().any():
             curve = curve.split(-(-_CURVE_POINTS // curve.price.size))
         best = partial(_best, actual, t, curve, level)
-        if line := solution._future(now):
+        if line := solution.solver_result.piecewise_continuation(now):
             action = best(line[0], line[1][seen[t]])
         else:  # W is curved, so its chords are shortened around the level that is chosen
             knots = solution.levels(now + 1)
@@ -65,22 +119,22 @@ def replay(
         actions[t], levels[t + 1] = action[0], next_level(actual, t, level, _ONLY, action)[0]
         costs[t] = (actual.cost(t, level, _ONLY, action) + actual.level_cost(level))[0]
     costs[-1] = 0.0 if actual.repeat else actual.final_cost(levels[-1:], _ONLY)[0]
-    costs *= actual._to_start()
+    costs *= actual.discount_factors()
     amounts = actual.named(actions[None])
     return Simulation(levels[None], seen[None], amounts, costs[None], actual.capacity)
 
 
 def _best(
-    actual: Problem, t: int, curve: Curve | None, level: Array, knots: Array, future: Array
+    actual: Problem, t: int, curve: Curve | None, level: Array, knots: Array, continuation: Array
 ) -> Array:
     """Return the best action of period `t` against a W that is a broken line."""
-    store, close, safe = actual.store, CLOSE * actual.capacity, np.isfinite(future)
+    store, close, safe = actual.store, CLOSE * actual.capacity, np.isfinite(continuation)
     if not safe.any():
         raise ValueError(f"states[{t}] is one from which the solution has no policy; give another.")
     low, high = store.allowed[t]
     levels = np.union1d(knots, [end for end in (low, high) if np.abs(knots - end).min() > close])
     allowed = (low - close <= levels) & (levels <= high + close)
-    values = np.interp(levels, knots[safe], future[safe])
+    values = np.interp(levels, knots[safe], continuation[safe])
     unsafe = np.interp(levels, knots, 1.0 * ~safe) > 0
     for cautious in (True, False):
         finite = allowed & ~(unsafe & cautious)
@@ -92,7 +146,7 @@ def _best(
         if curve is None:
             span = np.flatnonzero(finite)[None, [0, -1]]
             value, _, action = full.step(
-                Choice(actual, t, Future(levels, values[None], span), level, _ONLY)
+                Choice(actual, t, Continuation(levels, values[None], span), level, _ONLY)
             )
             if np.isfinite(value[0]):
                 return action

@@ -12,8 +12,8 @@ from scipy.sparse import csr_array
 
 from ..common.validate import Array, Index
 from ..core.problem import Problem
+from ..core.result import MoveTable
 from ..core.simulation import Policy, next_level
-from ..core.solution import MoveTable
 from ..core.store import ROUNDING
 
 _LEAST = 1e-100  # no probability falls below it, so that what is possible is never lost
@@ -29,7 +29,7 @@ class Choices(NamedTuple):
     cost: Array
 
 
-class Step(NamedTuple):
+class ForwardStep(NamedTuple):
     """Takes probabilities by state and level to those of the next period, on the levels `onto`."""
 
     choices: Choices
@@ -65,7 +65,7 @@ class Step(NamedTuple):
 
 
 #: Makes the step of a period from its levels and probabilities, onto given levels or so many.
-Stepper = Callable[[int, Array, Array, Array | int], Step]
+Stepper = Callable[[int, Array, Array, Array | int], ForwardStep]
 
 
 def floored(mass: Array) -> Array:
@@ -73,7 +73,7 @@ def floored(mass: Array) -> Array:
     return np.maximum(mass, _LEAST * (mass > 0))
 
 
-def on_lattice(problem: Problem, moves: MoveTable, t: int, mass: Array) -> Step:
+def on_lattice(problem: Problem, moves: MoveTable, t: int, mass: Array) -> ForwardStep:
     """Return the step of a table of moves. Neighbours that move alike share one decision."""
     levels, cells = moves.levels, moves.cells(t).ravel()
     size, possible, alike = len(levels), mass.ravel() > 0, np.empty(len(cells), bool)
@@ -85,7 +85,7 @@ def on_lattice(problem: Problem, moves: MoveTable, t: int, mass: Array) -> Step:
     next_level(problem, t, level, state, action)
     choices = Choices(levels, first, action, problem.cost(t, level, state, action))
     target = np.arange(len(cells)) + cells
-    return Step(choices, levels, problem.transition_at(t), slice(None), target)
+    return ForwardStep(choices, levels, problem.transition_at(t), slice(None), target)
 
 
 def by_asking(
@@ -96,7 +96,7 @@ def by_asking(
     levels: Array,
     mass: Array,
     onto: Array | int,
-) -> Step:
+) -> ForwardStep:
     """Return the step of any policy, onto the given levels or onto at most so many."""
     cells = np.flatnonzero(mass)
     state, level = cells // len(levels), levels[cells % len(levels)]
@@ -113,7 +113,7 @@ def by_asking(
     share = np.where(np.minimum(past, width - past) <= close, np.rint(past / width), past / width)
     choices = Choices(levels, cells, action, problem.cost(t, level, state, action))
     target = state * len(onto) + below
-    return Step(
+    return ForwardStep(
         choices, onto, problem.transition_at(t), cells, target, share if share.any() else None
     )
 

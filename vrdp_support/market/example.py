@@ -4,6 +4,8 @@ The constants were fitted to January to June 2021: Energinet's prices for West D
 and one wind site from DTU's hydesign package (MIT). Those of the home are invented.
 """
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
@@ -20,11 +22,51 @@ PROFILE = np.array([
 
 
 def example_market(*, days: int = 84, seed: int = 0) -> pd.DataFrame:
-    """Return simulated hours like those of West Denmark in 2021, as `read_market` would.
+    """Return simulated hourly data for an electricity market like that of West Denmark in 2021.
 
-    The price is a daily profile plus an autoregression with fat tails. In each hour the grid is
-    long, short or balanced, and at most one balancing price leaves the forward price. Demand is
-    the forecast output of a 30 MW wind farm, negated, plus an error that lingers for hours.
+    The forward price is a daily profile plus an autoregressive process with heavy tails. In each
+    hour the grid has a surplus, has a shortage or is balanced, so at most one balancing price
+    differs from the forward price. The demand is that of a 30 MW wind farm, so it is usually
+    negative. Its forecast error is autocorrelated over several hours.
+
+    Parameters
+    ----------
+    days : int, default 84
+        The number of days of 24 hours, from 1 to 10,000. The data start on Monday 4 January 2021,
+        at midnight in Copenhagen.
+    seed : int, default 0
+        The seed of the random numbers, 0 or more. The same `days` and `seed` give the same table.
+
+    Returns
+    -------
+    pandas.DataFrame, shape (24 * days, 5)
+        A table in the form that `read_market` returns. The index ``time`` is the start of each hour
+        in UTC, and ``attrs["timezone"]`` is ``"Europe/Copenhagen"``. The columns are:
+
+        - ``forward_price``: the price of energy bought in advance, in €/MWh.
+        - ``surplus_price``, ``shortage_price``: the balancing prices that are received for a
+          surplus and paid for a shortage, in €/MWh.
+        - ``demand_forecast``, ``demand_actual``: the forecast and the actual demand, in MW.
+
+    See Also
+    --------
+    example_home : Simulated data for a home with solar panels.
+    calibrate : Fit a model to such a table.
+    backtest : Run a battery through such a table.
+
+    Examples
+    --------
+    >>> import vrdp_support as vr
+    >>> market = vr.example_market(days=7)
+    >>> market.shape
+    (168, 5)
+    >>> print(market.index[0])
+    2021-01-03 23:00:00+00:00
+
+    A surplus never sells for more than the forward price.
+
+    >>> bool((market["surplus_price"] <= market["forward_price"]).all())
+    True
     """
     hours = 24 * validate.whole("days", days, 1, 10_000)
     random = np.random.default_rng(validate.whole("seed", seed, 0, 2**32))
@@ -56,11 +98,51 @@ def example_market(*, days: int = 84, seed: int = 0) -> pd.DataFrame:
 
 
 def example_home(*, days: int = 365, seed: int = 0, solar: float = 4.0) -> pd.DataFrame:
-    """Return simulated half-hours of a Danish home from 1 January, as `read_market` would.
+    """Return simulated half-hourly data for a Danish home with solar panels.
 
-    It uses about 5,000 kWh a year, with peaks at breakfast and at dinner, and has `solar` kW of
-    panels under clouds that linger for a day or so. An import costs 0.15 EUR per kWh before
-    06:00, 0.45 from 17:00 to 21:00, and 0.30 otherwise. An export earns 0.05.
+    The home uses about 5,000 kWh a year, with peaks at breakfast and at dinner. The cloud cover is
+    random, and is autocorrelated over about a day. An import costs 0.15 €/kWh before 06:00, 0.45
+    from 17:00 to 21:00, and 0.30 at other times, all in local time. An export earns 0.05 €/kWh.
+
+    Parameters
+    ----------
+    days : int, default 365
+        The number of days of 24 hours, from 1 to 10,000. The data start on 1 January 2021, at
+        midnight in Copenhagen.
+    seed : int, default 0
+        The seed of the random numbers, 0 or more. The same arguments give the same table.
+    solar : float, default 4.0
+        The peak power of the solar panels, in kW. Use 0 for a home with no panels.
+
+    Returns
+    -------
+    pandas.DataFrame, shape (48 * days, 4)
+        A table in the form that `read_market` returns, so its units are MW and €/MWh, not kW and
+        €/kWh. The index ``time`` is the start of each half-hour in UTC. ``attrs`` holds the
+        ``"timezone"`` and the ``"currency"``. The columns are:
+
+        - ``forward_price``: the price of an import, in €/MWh.
+        - ``export_price``: the price of an export, in €/MWh.
+        - ``load``: the power that the home uses, in MW.
+        - ``generation``: the power of the panels, in MW.
+
+    See Also
+    --------
+    example_market : Simulated data for a wholesale market.
+    backtest : Run a battery through such a table.
+
+    Examples
+    --------
+    >>> import vrdp_support as vr
+    >>> home = vr.example_home(days=2)
+    >>> home.shape
+    (96, 4)
+
+    The index is in UTC. Convert it to local time to look up the evening price, in €/kWh.
+
+    >>> local = home.tz_convert(home.attrs["timezone"])
+    >>> float(local.loc["2021-01-01 18:00", "forward_price"] / 1000)
+    0.45
     """
     periods = 48 * validate.whole("days", days, 1, 10_000)
     random = np.random.default_rng(validate.whole("seed", seed, 0, 2**32))

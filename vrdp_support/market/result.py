@@ -1,8 +1,10 @@
 """What a backtest returns: a schedule for each policy, a table, and plots."""
 
-import datetime as dt
+from __future__ import annotations
+
+import datetime
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -25,45 +27,126 @@ _ENERGIES = ["imported", "exported", "curtailed", "breach"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """The outcome of `backtest`. Money is in the currency of the prices, and energy in MWh."""
+    """The result of a backtest: what a battery did and earned under each policy.
+
+    `backtest` returns it. Print it for a table that compares the policies. In its attributes and
+    tables, money is in the currency of the prices and energy is in MWh, whatever `unit` is.
+
+    Attributes
+    ----------
+    battery : Battery
+        The battery that was tested.
+    timing : str
+        When the policies learned the prices: ``"current"``, ``"day-ahead"`` or ``"tariff"``, as
+        described in `backtest`.
+    period_hours : float
+        The length of one period, in hours.
+    schedules : dict of str to pandas.DataFrame
+        A table like `schedule` for each policy. The keys are ``"no battery"``,
+        ``"price threshold"`` (or ``"self-consumption"`` for a site with a load),
+        ``"mean forecast"``, ``"stochastic"``, the names of your own policies, and
+        ``"perfect foresight"``.
+    notes : tuple of str
+        Sentences on gaps in the data, and on anything else that affects the results. Read them
+        before you rely on the numbers.
+    meter : Meter or None
+        The limits and fees of the connection to the grid. It is None unless the battery is behind a
+        meter.
+    currency : str or None
+        The currency of the prices, such as ``"EUR"``. It is None if they state none.
+    unit : str
+        The unit of energy in the printed table and in plots: ``"Wh"``, ``"kWh"``, ``"MWh"`` or
+        ``"GWh"``.
+
+    Examples
+    --------
+    A battery of 1 MWh knows four invented prices in advance. It buys at 20 and sells at 50, then
+    buys at 10 and sells at 60. So it earns 80 in two full cycles.
+
+    >>> import vrdp_support as vr
+    >>> import pandas as pd
+    >>> times = pd.date_range("2024-01-01", periods=4, freq="h", tz="UTC")
+    >>> market = pd.DataFrame({"forward_price": [20, 50, 10, 60]}, index=times)
+    >>> result = vr.backtest(market, vr.Battery(capacity=1), timing="tariff")
+    >>> result.schedule["delivered"].round(2).tolist()
+    [-1.0, 1.0, -1.0, 1.0]
+    >>> result.summary.loc["stochastic", ["profit", "share", "cycles"]].round(2).to_dict()
+    {'profit': 80.0, 'share': 1.0, 'cycles': 2.0}
+    """
 
     battery: Battery
     timing: str
     period_hours: float
-    #: A schedule for each policy, by name.
     schedules: dict[str, pd.DataFrame]
-    #: Sentences on gaps and on whatever else bears on the figures.
     notes: tuple[str, ...]
-    #: None unless the battery stood behind a meter.
     meter: Meter | None = None
-    #: The currency, where the prices name one.
     currency: str | None = None
-    #: The unit of energy in print and in plots.
     unit: str = "MWh"
-    _zone: dt.tzinfo = dt.UTC
+    _zone: datetime.tzinfo = datetime.UTC
     _worth: float = 0.0  # of a MWh that is left in the battery
 
     @property
     def schedule(self) -> pd.DataFrame:
-        """The stochastic policy's schedule, a row per period.
+        """What the stochastic policy did, as a DataFrame with one row for each period.
 
-        Beside the market's columns it has `delivered` (negative when charging), `stored` (after
-        the period) and `profit` (after wear). A retailer's has the forward `margin`, the
-        `imbalance` (positive for a surplus) and its `imbalance_cost` as well. Behind a meter it
-        has `imported` (negative when exporting), `curtailed`, the `breach` of the meter's limits
-        and the `bill`, and `profit` is what the battery saves. With a meter's readings, `load` and
-        `generation` are those, and `both_ways` is imported and exported on top of the net amount.
+        The index ``time`` is the start of the period in UTC. The first columns repeat the market
+        data that were used. Prices are per MWh. All energy, including demand, load and generation,
+        is in MWh per period. Every schedule also has these columns:
+
+        - ``delivered``: the energy that the battery delivers. It is negative when the battery
+          charges.
+        - ``stored``: the energy in the battery at the end of the period.
+        - ``profit``: the money that the battery earns, after its wear cost and any penalty for deep
+          discharge. Behind a meter, it earns the amount by which it lowers the bill.
+
+        A retailer's schedule adds:
+
+        - ``margin``: the energy bought in advance, beyond the forecast demand.
+        - ``imbalance``: the energy left over after the actual demand. It is negative for a
+          shortage.
+        - ``imbalance_cost``: the extra money paid because the imbalance is settled at a balancing
+          price instead of the forward price.
+
+        Behind a meter, the schedule adds:
+
+        - ``imported``: the net energy taken from the grid. It is negative when the site exports.
+        - ``curtailed``: the generation that is not used.
+        - ``breach``: the energy beyond the meter's limits.
+        - ``bill``: the money paid for imports, less the money received for exports.
+        - ``both_ways``, only if the data are a meter's readings: the energy that is both imported
+          and exported in the period, on top of the net amount. The columns ``load`` and
+          ``generation`` then hold the meter's imports and exports with no battery.
         """
         return self.schedules[OURS]
 
     @property
     def summary(self) -> pd.DataFrame:
-        """Each policy's `profit`, its `share` of the ceiling, and its full `cycles`.
+        """The totals over the whole backtest, as a DataFrame with one row for each policy.
 
-        A retailer's has `imbalance_cost` too, and `total_cost`: demand at the forward price, plus
-        the imbalance's cost, less the battery's profit. Behind a meter it has the `bill`, and the
-        energy `imported`, `exported`, `curtailed` and in `breach` of the meter's limits. Last come
-        the energy `left` in the battery and its `left_value`, which is not in `profit`.
+        The index ``policy`` holds the keys of `schedules`. Money is in the currency of the prices,
+        and energy is in MWh. Every summary has these columns:
+
+        - ``profit``: the sum of the schedule's ``profit``.
+        - ``share``: that profit divided by the profit of perfect foresight, so 1 means 100%. It is
+          NaN if perfect foresight earns nothing.
+        - ``cycles``: the energy taken out of the battery, divided by its usable capacity.
+        - ``left``: the energy in the battery at the end.
+        - ``left_value``: an estimate of the money that the usable part of this energy would earn.
+          It is not included in ``profit``. Add it to compare policies that end with different
+          charges.
+
+        A retailer's summary adds:
+
+        - ``imbalance_cost``: the sum of the schedule's ``imbalance_cost``.
+        - ``total_cost``: the cost of the actual demand at the forward price, plus
+          ``imbalance_cost``, minus ``profit``.
+
+        Behind a meter, the summary adds:
+
+        - ``bill``: the money paid for imports, less the money received for exports.
+        - ``imported``, ``exported``: the energy that passed the meter in each direction.
+        - ``curtailed``: the generation that was not used.
+        - ``breach``: the energy beyond the meter's limits.
         """
         table = pd.DataFrame.from_dict(
             {name: self._totals(schedule) for name, schedule in self.schedules.items()}, "index"
@@ -91,15 +174,56 @@ class Backtest:
     def plot(
         self,
         column: str = "profit",
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
-        start: Any = None,
-        end: Any = None,
-    ) -> "Axes":
-        """Plot money as it adds up under every policy, or another column of `schedule`.
+        start: str | datetime.date | np.datetime64 | None = None,
+        end: str | datetime.date | np.datetime64 | None = None,
+    ) -> Axes:
+        """Plot the cumulative profit of every policy, or another part of the result.
 
-        Behind a meter, "energy" shows where every policy's energy came from and where it went,
-        and "day" shows the same over the stochastic policy's average day.
+        Energy is shown in `unit`.
+
+        Parameters
+        ----------
+        column : str, default "profit"
+            A column of `schedule`, or one of two more plots for a battery behind a meter:
+
+            - ``"profit"``, ``"bill"`` or ``"imbalance_cost"``: the cumulative sum from `start`,
+              with a line for each policy.
+            - Any other column, such as ``"stored"``: its values over time, under the stochastic
+              policy.
+            - ``"energy"``: a bar for each policy, with the sources and the uses of the site's
+              energy.
+            - ``"day"``: those sources and uses over the average day, under the stochastic policy.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. If it is left out, a new figure is made.
+        start : str or datetime-like, optional
+            The first time to show, such as ``"2021-03-31"`` or ``"2021-03-31 12:00+02:00"``. It is
+            in UTC unless it has an offset. If it is not given, the plot starts with the first
+            period.
+        end : str or datetime-like, optional
+            The first time to leave out, in the same form. If it is not given, the plot includes the
+            last period.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        Compare the policies on three days of simulated data.
+
+        >>> import vrdp_support as vr
+        >>> battery = vr.Battery(capacity=20, charge_power=10, discharge_power=10)
+        >>> result = vr.backtest(vr.example_market(days=3), battery)
+        >>> result.plot().get_legend_handles_labels()[1]
+        ['no battery', 'price threshold', 'mean forecast', 'stochastic', 'perfect foresight']
+
+        Look at the battery's charge on one day.
+
+        >>> result.plot("stored", start="2021-01-05", end="2021-01-06").get_ylabel()
+        'stored (MWh)'
         """
         choices = [*self.schedule, *(("energy", "day") if self.meter else ())]
         if column not in choices:

@@ -1,5 +1,7 @@
 """A cap on a battery's expected throughput, met by putting a second virtual price on it."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -26,19 +28,55 @@ _CLOSE = 1e-9
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CappedSolution:
-    """The cheapest way to keep within a cap on expected throughput."""
+    """The optimal policy of a battery under a cap on its expected throughput.
 
-    #: The cap's virtual price, or what one more MWh of throughput would save; 0 if it is slack.
+    `solve_capped` returns it. The throughput is the total energy that the battery delivers.
+
+    Attributes
+    ----------
+    price : float
+        The virtual price (Lagrange multiplier) of the cap, in currency per MWh. It is the cost that
+        one more MWh of allowed throughput would save. It is 0 if the cap does not bind.
+    wear_cost : float
+        The wear cost at which the battery keeps within the cap, in currency per MWh delivered. It
+        is the battery's own wear cost plus `price`.
+    solution : Solution
+        The solution of the problem with that wear cost and no cap. Its values include `price` on
+        every MWh delivered, although nobody pays it. Its own policy may leave part of the cap
+        unused.
+    throughput : float
+        The expected energy that `policy` delivers over all periods, in MWh.
+    cost : float
+        The expected total cost of `policy` at the battery's own wear cost, in the problem's
+        currency.
+    policy : callable
+        The policy to follow, as a function ``policy(t, depletion, state)`` that `simulate` and
+        `evaluate` accept. It takes a period, and depletions (MWh) and states of shape (n,). It
+        returns a dict with the arrays ``"delivered"`` and ``"margin"``, in MWh and of shape (n,).
+
+    Examples
+    --------
+    A full battery may deliver 7 MWh in all, and at most 5 MWh an hour. It sells 5 MWh in the hour
+    with the higher price, and the remaining 2 MWh in the other.
+
+    >>> import vrdp_support as vr
+    >>> problem = vr.BatteryProblem(
+    ...     periods=2,
+    ...     battery=vr.Battery(capacity=10, discharge_power=5),
+    ...     market=vr.Market(forward_price=[20, 50]),
+    ...     final_price=0,
+    ... )
+    >>> capped = vr.solve_capped(problem, throughput=7)
+    >>> run = vr.simulate(problem, capped.policy, paths=1)
+    >>> run.action["delivered"].round(2).tolist()
+    [[2.0, 5.0]]
+    """
+
     price: float
-    #: The wear cost that meets the cap, which is the battery's own plus `price`.
     wear_cost: float
-    #: The solution at that wear cost. Its values include `price`, which nobody pays.
     solution: Solution
-    #: The expected MWh that `policy` delivers.
     throughput: float
-    #: The expected cost of `policy`, at the battery's own wear cost.
     cost: float
-    #: Called as ``policy(t, depletion, state)``, as `simulate` does.
     policy: Callable[[int, ArrayLike, ArrayLike], dict[str, Array]]
 
     def __repr__(self) -> str:
@@ -56,13 +94,73 @@ def solve_capped(
     state: int = 0,
     points: int | None = None,
 ) -> CappedSolution:
-    """Solve a battery's problem so that it delivers at most `throughput` MWh in expectation.
+    """Solve a battery's problem with a cap on the expected energy that the battery delivers.
 
-    The wear cost is raised until the cap is met, from the given `depletion` and `state`. A slack
-    cap has the price 0. `discount`, `risk` and `repeat` are refused. Where the
-    throughput jumps past the cap at one wear cost, `solution` stays under the cap, and `policy`
-    blends the actions on the two sides to use it up. If the problem is not convex at that wear
-    cost, there is a warning and no blending, so part of the cap may be left.
+    Such a cap may come from a warranty. It is met by Lagrangian relaxation: a virtual price is
+    added to the wear cost, and is raised until the expected throughput is within the cap. The cap
+    holds on average, for the given start. A single path may deliver more.
+
+    The throughput may jump past the cap at one wear cost. The returned policy then takes a weighted
+    average of the optimal actions on the two sides of the jump, so that it uses the whole cap.
+
+    Parameters
+    ----------
+    problem : BatteryProblem
+        The problem without the cap. It must not use ``risk`` or ``repeat``, and must not discount
+        one period against another.
+    throughput : float
+        The cap on the expected energy delivered over all periods, in MWh. It must be 0 or more.
+        Charging does not count.
+    depletion : float, default 0.0
+        The depletion at the start, in MWh. It runs from 0, a full battery, to ``problem.capacity``.
+    state : int, default 0
+        The state of the Markov chain at the start, counted from 0.
+    points : int, optional
+        The number of depletion levels, which is passed to `solve` for each wear cost that is tried.
+        If it is left out, `solve` uses its default accuracy.
+
+    Returns
+    -------
+    CappedSolution
+        The policy, its expected cost and throughput, and the virtual price of the cap.
+
+    Raises
+    ------
+    ValueError
+        If the problem's limits force the battery to deliver more than the cap, or if an argument is
+        invalid.
+
+    Warns
+    -----
+    NotConvexWarning
+        If the problem is not convex at the wear cost that was found. The actions are then not
+        averaged. The policy keeps within the cap, but it may leave part of it unused and may not be
+        optimal.
+
+    See Also
+    --------
+    solve : Solve a problem with no cap.
+
+    Examples
+    --------
+    A full battery can sell 5 MWh at 20 €/MWh, and 5 MWh at 50 €/MWh. With a cap of 7 MWh it earns
+    2 × 20 + 5 × 50 = 290 €. One more MWh would earn 20 €, which is the virtual price of the cap.
+
+    >>> import vrdp_support as vr
+    >>> problem = vr.BatteryProblem(
+    ...     periods=2,
+    ...     battery=vr.Battery(capacity=10, discharge_power=5),
+    ...     market=vr.Market(forward_price=[20, 50]),
+    ...     final_price=0,
+    ... )
+    >>> capped = vr.solve_capped(problem, throughput=7)
+    >>> print(f"{capped.throughput:.1f} MWh, cost {capped.cost:.1f}, price {capped.price:.1f}")
+    7.0 MWh, cost -290.0, price 20.0
+
+    A cap that does not bind has the price 0.
+
+    >>> vr.solve_capped(problem, throughput=12).price
+    0.0
     """
     if not isinstance(problem, BatteryProblem):
         raise ValueError(f"problem is {validate.show(problem)}; give a BatteryProblem.")
@@ -108,7 +206,8 @@ def solve_capped(
     price = eager_price = 0.0
     if excess(0.0) > 0:
         high = float(np.abs(problem.trading.forward_price).max()) / 4
-        high = high or price_unit(problem, 0, 0) or np.abs(problem.final_price).max() or 1.0
+        final_price = np.asarray(problem.final_price)
+        high = high or price_unit(problem, 0, 0) or np.abs(final_price).max() or 1.0
         while excess(high) > 0:
             high *= 4
             if len(tried) > 30:

@@ -1,16 +1,21 @@
 """A problem given by your own Python functions."""
 
+from __future__ import annotations
+
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..common import validate
-from ..common.validate import Array, Index
+from ..common.validate import Array, Index, Required
+from ..core.keys import with_problem_keys
 from ..core.problem import Problem
+from ..core.risk import Risk
 from ..numerics.search import minimise
 
 MAX_ACTIONS = 8
@@ -21,29 +26,82 @@ _NOISE = 1e-10
 _NEAR = 1e-3  # a short step towards a trial action; it only says where functions are tried
 
 
+@with_problem_keys
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class CustomProblem(Problem):
-    """The general problem of the paper's section 3.
+    """A problem given by your own Python functions, as in the paper's section 3.
 
-    The functions are tried at sample points when the problem is made. That shows whether they
-    depend on the depletion, whether they are convex, and whether `response` is right.
+    Your functions receive the period ``t`` as an integer. All their other arguments are arrays that
+    broadcast together: the ``depletion`` (the capacity minus the amount held), the integer
+    ``state`` of the Markov chain, the amounts and the price. So write them with NumPy. A function
+    that takes only single numbers also works, but is far slower.
+
+    The functions are evaluated at sample points when the problem is created. This tests whether
+    they depend on the depletion, whether they are convex, and whether `response` is correct.
 
     Parameters
     ----------
-    actions
-        For each decision variable, its name and its finite bounds `(lower, upper)`.
-    cost
-        C, as a function `(t, depletion, state, *amounts)`, the amounts in the order of `actions`.
-        Write it with NumPy, so that it takes arrays; others run far more slowly.
-    consumption
-        E, likewise.
-    final_cost
-        C_T, as a function `(depletion, state)`. A problem that repeats needs none.
-    response
-        X(A) in closed form, as a function `(t, depletion, state, price)` that returns the amount,
-        or a tuple of amounts. It is cut off at the bounds. Without it, X(A) is found by search.
-    level_cost
-        χ, a cost per period that is a function of the depletion alone.
+    {periods}
+    capacity : float
+        The size of the store, in units of the resource, above 0.
+    actions : mapping of str to (float, float)
+        The name and the finite bounds ``(lower, upper)`` of each decision variable. There may be
+        1 to 8 variables. Keep the bounds tight, since the error of a search grows with their range.
+    cost : callable
+        ``cost(t, depletion, state, *amounts)`` returns the cost of one period, in currency. Income
+        is negative. There is one amount for each variable, in the order of `actions`.
+    consumption : callable
+        ``consumption(t, depletion, state, *amounts)`` returns what the action takes from the store,
+        in units of the resource. A negative value refills the store.
+    final_cost : callable
+        ``final_cost(depletion, state)`` returns the cost at the end, in currency. It is required
+        unless `repeat` is true.
+    response : callable, optional
+        ``response(t, depletion, state, price)`` returns the amount that minimises
+        cost + price × consumption, or a tuple with an amount for each variable. The result is
+        clipped to the bounds. It must be defined for every price, including negative ones. If it
+        is left out, the response is found by a search, which is slow for several variables.
+    level_cost : callable, optional
+        ``level_cost(depletion)`` returns the cost of starting a period at that depletion, in
+        currency. Give such a cost here and not in `cost`, so that `solve` can use its fastest
+        method. If it is left out, there is no such cost.
+    {optional_keys}
+
+    Raises
+    ------
+    ValueError
+        If an argument is invalid, if a function is not finite at a sample point, or if another
+        action is better than the one that `response` returns.
+
+    See Also
+    --------
+    ActivityProblem : Linear and quadratic costs, with many more variables.
+    Problem : The methods and attributes that all problems have.
+    check_assumptions : Test the paper's assumptions at sample points.
+    solve : Find the optimal policy.
+
+    Notes
+    -----
+    {tables}
+
+    Examples
+    --------
+    Sell 10 units over two periods, at the price 8 and then 12. Selling x units has an extra cost
+    of x² / 2. The optimal sales are 3 and 7, and they earn 79.
+
+    >>> import vrdp_support as vr
+    >>> prices = [8, 12]
+    >>> problem = vr.CustomProblem(
+    ...     periods=2,
+    ...     capacity=10,
+    ...     actions={"sale": (0, 10)},
+    ...     cost=lambda t, depletion, state, sale: sale**2 / 2 - prices[t] * sale,
+    ...     consumption=lambda t, depletion, state, sale: sale,
+    ...     final_cost=lambda depletion, state: 0.0,
+    ...     response=lambda t, depletion, state, price: prices[t] - price,
+    ... )
+    >>> vr.solve(problem).value(0, [0]).round(2)
+    array([[-79.]])
     """
 
     actions: Mapping[str, tuple[float, float]] = field(init=False)
@@ -61,25 +119,27 @@ class CustomProblem(Problem):
         periods: int,
         capacity: float,
         actions: Mapping[str, tuple[float, float]],
-        cost: Callable[..., Any],
-        consumption: Callable[..., Any],
-        final_cost: Callable[..., Any] | None = None,
-        response: Callable[..., Any] | None = None,
-        level_cost: Callable[..., Any] | None = None,
-        transition: Any = None,
-        discount: Any = 1.0,
-        retention: Any = 1.0,
-        min_level: Any = 0.0,
-        max_level: Any = None,
-        max_withdrawal: Any = None,
-        max_injection: Any = None,
-        risk: Any = None,
+        cost: Callable[..., ArrayLike],
+        consumption: Callable[..., ArrayLike],
+        final_cost: Callable[..., ArrayLike] | Required | None = Required.UNLESS_REPEAT,
+        response: Callable[..., ArrayLike | Sequence[ArrayLike]] | None = None,
+        level_cost: Callable[..., ArrayLike] | None = None,
+        transition: ArrayLike | None = None,
+        discount: ArrayLike = 1.0,
+        retention: ArrayLike = 1.0,
+        min_level: ArrayLike = 0.0,
+        max_level: ArrayLike | None = None,
+        max_withdrawal: ArrayLike | None = None,
+        max_injection: ArrayLike | None = None,
+        risk: Mapping[str, object] | Risk | None = None,
         repeat: bool = False,
     ) -> None:
         given = locals()
         keys = [f.name for f in fields(Problem) if f.init]
         validate.assign(self, capacity=capacity, **{key: given[key] for key in keys})
         super().__post_init__()
+        if final_cost is Required.UNLESS_REPEAT:
+            final_cost = None
         if final_cost is None and not self.repeat:
             raise ValueError("final_cost is missing; add it, or give repeat=True.")
         if not isinstance(actions, Mapping) or not 0 < len(actions) <= MAX_ACTIONS:

@@ -1,8 +1,9 @@
 """A chain for a price that diffuses around a forward curve."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..common import labels, validate
 from ..common.validate import Array
@@ -10,31 +11,65 @@ from ..core.chain import MAX_STATES
 
 
 def price_chain(
-    forward: Any,
+    forward: ArrayLike,
     volatility: float,
     persistence: float = 1.0,
     *,
     states: int = 101,
     lognormal: bool = True,
 ) -> tuple[Array, Array]:
-    """Return a (periods, states) table of prices that follows a forward curve, and its transition.
+    """Build a Markov chain for a price that moves randomly around a forward curve.
 
-    The price moves with X, which starts at 0, in the middle state, and follows
-    X' = persistence · X + volatility · N(0, 1). From that start the mean price of period t is
-    exactly `forward[t]`. The states are evenly spaced, over 4.5 standard deviations of the last X
-    each way where `states` allows, and over up to 6 as `states` grows. A move reaches only nearby
-    states, which the solvers exploit.
+    The price depends on an AR(1) process X. It starts at 0, which is the middle state, and follows
+    X' = persistence · X + volatility · N(0, 1). From that start, the expected price in period t is
+    exactly ``forward[t]``.
 
     Parameters
     ----------
-    volatility
-        Per period. For dX = −κX dt + σ dW in steps of Δ, it is σ·√((1 − e^(−2κΔ)) / 2κ).
-    persistence
-        Per period, e^(−κΔ). At 1 the price does not revert, and `volatility` is σ·√Δ.
-    states
-        An odd number.
-    lognormal
-        The price is a multiple of exp(X); if false, it is X plus a constant.
+    forward : array_like, shape (periods,)
+        The expected price in each period, in currency per unit. Each must be above 0 if `lognormal`
+        is true. A pandas Series is read by position, and its times must be in increasing order.
+    volatility : float
+        The standard deviation of the shock to X in one period, above 0. It has no unit if
+        `lognormal` is true, and otherwise the unit of the price. For dX = −κX dt + σ dW in steps of
+        length Δ, it is σ·√((1 − exp(−2κΔ)) / (2κ)), or σ·√Δ if κ = 0.
+    persistence : float, default 1.0
+        The AR(1) coefficient per period, exp(−κΔ), from 0 to 1. At 1 there is no mean reversion.
+    states : int, default 101
+        The number of states: an odd number from 3 to 999.
+    lognormal : bool, default True
+        If true, the price in each period is a multiple of exp(X). If false, it is X plus a
+        constant, and may be negative.
+
+    Returns
+    -------
+    prices : ndarray, shape (periods, states)
+        The price in each period and state, in the unit of `forward`, lowest state first. The
+        starting state is ``states // 2``.
+    transition : ndarray, shape (states, states)
+        Entry ``[i, j]`` is the probability of moving from state i to state j.
+
+    See Also
+    --------
+    rouwenhorst : A small chain for a stationary AR(1) process.
+    fit_chain : A chain estimated from data.
+
+    Notes
+    -----
+    The values of X are evenly spaced. If there are enough states, they cover 4.5 standard
+    deviations of the last period's X in each direction, and up to 6 as `states` grows. One
+    transition reaches only nearby states, which makes the solvers faster.
+
+    Examples
+    --------
+    From the middle state, the price is 40 now and has the expectation 50 in the next period.
+
+    >>> import vrdp_support as vr
+    >>> prices, transition = vr.price_chain([40, 50, 45], volatility=0.1, states=21)
+    >>> prices.shape
+    (3, 21)
+    >>> print(f"{prices[0, 10]:.2f} {transition[10] @ prices[1]:.2f}")
+    40.00 50.00
     """
     curve = validate.array("forward", forward)
     labels.require_time_order("forward", forward)

@@ -1,17 +1,21 @@
 """A battery behind a meter, with a load to serve and generation that may be curtailed."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..common import validate
 from ..common.validate import Array, Index
 from ..core.curve import Curve, Tabulation
+from ..core.keys import with_problem_keys
 from ..core.store import ROUNDING
 from ..numerics.program import Program
-from .battery.base import WithBattery
+from .battery.base import WithBattery, with_battery_keys
 from .battery.battery import Battery
 
 _TABLES = ("load", "generation", "import_price", "export_price")
@@ -23,9 +27,40 @@ _UNTAKEN = "the battery and meter.export_limit cannot take that in, so give it a
 
 @dataclass(frozen=True)
 class Meter:
-    """A connection to the grid. Its limits are powers, and its fees are per unit of energy.
+    """A site's connection to the grid, with its limits and its fees.
 
-    `import_fee` is added to the import price, and `export_fee` is taken off the export price.
+    The units below are MW and MWh. In a `SiteProblem` you may use kW and kWh instead, if the
+    battery and the tables use them too.
+
+    Parameters
+    ----------
+    import_limit : float, optional
+        The greatest power that can be imported, in MW. If it is left out, there is no limit.
+    export_limit : float, optional
+        The greatest power that can be exported, in MW. Give 0 to forbid exports. If it is left
+        out, there is no limit.
+    import_fee : float, default 0.0
+        A fee that is added to the import price, in currency per MWh. It may be negative.
+    export_fee : float, default 0.0
+        A fee that is subtracted from the export price, in currency per MWh. It may be negative.
+
+    See Also
+    --------
+    SiteProblem : A battery behind this meter.
+    backtest : Test a battery and a meter on historical data.
+
+    Examples
+    --------
+    A full battery can export only 2 MWh in this hour, and earns 50 − 5 for each.
+
+    >>> import vrdp_support as vr
+    >>> meter = vr.Meter(export_limit=2, export_fee=5)
+    >>> problem = vr.SiteProblem(
+    ...     periods=1, battery=vr.Battery(10), meter=meter, import_price=60, export_price=50,
+    ...     final_price=0,
+    ... )
+    >>> vr.solve(problem).value(0, [0]).round(2)
+    array([[-90.]])
     """
 
     import_limit: float | None = None
@@ -42,14 +77,64 @@ class Meter:
             validate.assign(self, **{name: given})
 
     def limits(self, period_hours: float) -> tuple[float, float]:
-        """Return the most energy that can be imported, and exported, in one period."""
+        """Return the most energy that can be imported, and exported, in one period.
+
+        Parameters
+        ----------
+        period_hours : float
+            The length of the period, in hours.
+
+        Returns
+        -------
+        imported, exported : float
+            The two limits, in MWh. Each is ``inf`` if there is no limit.
+
+        Examples
+        --------
+        >>> import vrdp_support as vr
+        >>> vr.Meter(import_limit=6).limits(0.5)
+        (3.0, inf)
+        """
         into, out = (np.inf if x is None else x for x in (self.import_limit, self.export_limit))
         return into * period_hours, out * period_hours
 
     def site(
-        self, load: Any, generation: Any, buy: Any, sell: Any, period_hours: float, fine: float = 0
-    ) -> "Site":
-        """Return the site behind this meter, given its import and export prices before fees."""
+        self,
+        load: float | Array,
+        generation: float | Array,
+        buy: float | Array,
+        sell: float | Array,
+        period_hours: float,
+        fine: float = 0,
+    ) -> Site:
+        """Combine a site's data with this meter's fees and limits.
+
+        This method serves the solvers and `backtest`. Its arrays must broadcast together.
+
+        Parameters
+        ----------
+        load, generation : float or ndarray
+            The energy that is needed, and the energy that is generated, in MWh per period.
+        buy, sell : float or ndarray
+            The import price and the export price before fees, in currency per MWh.
+        period_hours : float
+            The length of a period, in hours.
+        fine : float, default 0
+            The penalty for exceeding a limit, in currency per MWh. At 0 the limits are strict.
+
+        Returns
+        -------
+        Site
+            A named tuple of the data, with prices that include the fees and limits in MWh.
+
+        Examples
+        --------
+        >>> import vrdp_support as vr
+        >>> meter = vr.Meter(import_limit=6, import_fee=10)
+        >>> site = meter.site(load=2, generation=0, buy=50, sell=40, period_hours=0.5)
+        >>> site.import_price, site.import_limit
+        (60.0, 3.0)
+        """
         prices = buy + self.import_fee, sell - self.export_fee
         return Site(load, generation, *prices, *self.limits(period_hours), fine)
 
@@ -70,7 +155,7 @@ class Site(NamedTuple):
     #: The cost per unit past a limit. A backtest needs one, since its load comes whatever happens.
     fine: float = 0.0
 
-    def select(self, where: Any) -> "Site":
+    def select(self, where: Any) -> Site:
         """Return the site with every table indexed by `where`."""
         return Site(*(x[where] if isinstance(x, np.ndarray) else x for x in self))
 
@@ -170,20 +255,88 @@ class Site(NamedTuple):
         return Curve(price, consumption, cost, exact=True)
 
 
+@with_problem_keys
+@with_battery_keys
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SiteProblem(WithBattery):
-    """Serve `load` from `generation`, the battery and the grid, at the least cost.
+    """A battery behind a meter, which serves a load together with local generation and the grid.
 
-    The actions are `delivered` by the battery, `imported` (negative when exporting) and
-    `curtailed`. Each is one number, so neither battery nor meter can run both ways at once.
+    An example is a home with solar panels. An action has three parts, all in energy per period:
+
+    - ``delivered`` is the energy that the battery delivers. It is negative when charging.
+    - ``imported`` is the energy taken from the grid. It is negative when exporting.
+    - ``curtailed`` is the generation that is not used.
+
+    They balance: ``imported + generation - curtailed + delivered = load``. Each is one number, so
+    neither the battery nor the meter can run in both directions in one period. The cost is the
+    bill plus the battery's wear. The resource is energy. The units below are MWh, but kWh works
+    too, with powers in kW and prices per kWh.
+
+    Parameters
+    ----------
+    {periods}
+    {battery}
+    import_price : float or array_like, shape (periods,) or (periods, states)
+        The price paid for imported energy, in currency per MWh, before the meter's fee. It may be
+        negative.
+    export_price : float or array_like, shape (periods,) or (periods, states)
+        The price received for exported energy, in currency per MWh, before the meter's fee. It may
+        be negative, or above the import price.
+    {final_price}
+    load : float or array_like, shape (periods,) or (periods, states), default 0.0
+        The energy that must be supplied, in MWh per period. A negative load is generation that
+        cannot be curtailed.
+    generation : float or array_like, shape (periods,) or (periods, states), default 0.0
+        The energy that is available on the site, in MWh per period, 0 or more. Curtailing it costs
+        nothing.
+    meter : Meter, optional
+        The connection to the grid. If it is left out, there are no limits and no fees.
+    {period_hours}
+    {optional_keys}
+
+    Attributes
+    ----------
+    capacity : float
+        The usable energy of the battery, in MWh. At this depletion the battery is empty.
+
+    See Also
+    --------
+    BatteryProblem : A battery that trades in a market, with a forecast error.
+    Problem : The methods and attributes that all problems have.
+    solve : Find the optimal policy.
+
+    Notes
+    -----
+    {tables}
+
+    Examples
+    --------
+    A home generates 6 kWh and later needs 4 kWh. Its empty battery stores 3 kWh, and the other 3
+    are exported. Later it imports 1 kWh. The cost is 0.30 − 3 · 0.05.
+
+    >>> import vrdp_support as vr
+    >>> problem = vr.SiteProblem(
+    ...     periods=2,
+    ...     battery=vr.Battery(3),
+    ...     generation=[6, 0],
+    ...     load=[0, 4],
+    ...     import_price=0.30,
+    ...     export_price=0.05,
+    ...     final_price=0,
+    ... )
+    >>> solution = vr.solve(problem)
+    >>> solution.value(0, [3]).round(2)
+    array([[0.15]])
+    >>> solution.action(0, [3])["imported"].round(2)
+    array([[-3.]])
     """
 
-    import_price: Any
-    export_price: Any
-    load: Any = 0.0
-    generation: Any = 0.0
+    import_price: ArrayLike
+    export_price: ArrayLike
+    load: ArrayLike = 0.0
+    generation: ArrayLike = 0.0
     meter: Meter = Meter()
-    #: The tables, spread to (periods, states), with the fees and the limits.
+    #: The tables, each broadcast to shape (periods, states), with the fees and the limits.
     site: Site = field(init=False)
 
     _table_keys = (*WithBattery._table_keys, *_TABLES, "final_price")
@@ -197,7 +350,7 @@ class SiteProblem(WithBattery):
             validate.table(name, getattr(self, name), self.periods, self.states) for name in _TABLES
         )
         validate.keep_copies(self, *_TABLES)
-        site = meter.site(load, generation, buy, sell, self.period_hours)
+        site = meter.site(load, generation, buy, sell, self._hours)
         validate.assign(self, meter=meter, site=site)
         (charge, discharge), slack = self._limits, ROUNDING * (self.capacity + np.abs(load))
         served, taken = generation + site.import_limit + discharge, site.export_limit - charge
@@ -250,6 +403,11 @@ class SiteProblem(WithBattery):
 
     @cached_property
     def why_not_convex(self) -> str:
+        """A text that says why the model is not convex. It is empty if the model is convex.
+
+        The cost is not convex if it would be profitable to import and export at once, or to charge
+        and discharge at once.
+        """
         falls: Any = (np.diff(self.tabulate(2)(0, self.periods).price) < 0).any(axis=-1)
         if not falls.any():
             return ""
@@ -262,7 +420,7 @@ class SiteProblem(WithBattery):
         )
 
     def respond(self, t: int, depletion: Array, state: Index, price: Array) -> Array:
-        """Return the best corner of the cost."""
+        # The cost is piecewise linear, so one of its breakpoints is optimal.
         state, price = np.broadcast_arrays(state, price, depletion)[:2]
         corners, battery = self._corners[t, state], self.battery
         cost = self.site.select((t, state, None)).cost(battery, corners)
@@ -273,23 +431,21 @@ class SiteProblem(WithBattery):
         return self.complete(t, state, self.battery.delivered(consumption)[..., None])
 
     def search_box(self, t: int, state: Index, least: Array, most: Array) -> tuple[Array, Array]:
-        """Return the range of `delivered`, from which `complete` finds the other two actions."""
+        # Only `delivered` is searched. `complete` finds the other two variables from it.
         span = self.site.select((t, state)).span(self._limits)
         low, high = (self.battery.delivered(end).clip(*span)[..., None] for end in (least, most))
         return low, high
 
     def complete(self, t: int, state: Index, searched: Array) -> Array:
-        """Return the cheapest action with this delivery, which has a last axis of length 1."""
+        # The last axis of `searched` has length 1, and holds the delivery.
         site = self.site.select((t, state))
         amount = searched[..., 0].clip(*site.span(self._limits))
         imported = site.imported(amount)
         return np.stack([amount, imported, site.curtailed(amount, imported)], axis=-1)
 
     def program(self, t: int, state: int) -> Program:
-        """Return the period as a mixture of the cost's corners, which is exact if it is convex.
-
-        A program of flows would not be: it could waste energy to make room.
-        """
+        # The period is a mixture of the cost's breakpoints, which is exact if the cost is convex.
+        # A program of flows would not be exact: it could waste energy to make room.
         corners, one = self._corners[t, state], np.ones(1)
         return Program(
             cost=self.site.select((t, state)).cost(self.battery, corners),

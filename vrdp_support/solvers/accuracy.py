@@ -7,13 +7,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ..common.machine import free_memory
+from ..common.validate import Array
 from ..core.problem import Problem
+from ..core.result import SolverResult
 from ..core.solution import CrossedBounds, Solution
 from .grid import memory_needed
-from .linear.solution import LinearSolution
-from .sweep.solution import SweepSolution
 
-Kind = TypeVar("Kind", bound=Solution)
+Result = TypeVar("Result", bound=SolverResult)
 
 # 240 cells put a level on every half, third, quarter, fifth, sixth, eighth and tenth of the store.
 DEFAULT_POINTS = 241
@@ -21,7 +21,8 @@ DEFAULT_POINTS = 241
 DEFAULT_ERROR = 1e-4
 #: Refinement aims this far inside the goal, since the error is only sampled.
 _MARGIN = 0.9
-#: Where growth compounds, the levels within this share of the capacity of an edge are judged apart.
+#: The edges are the least and the greatest feasible level. If what is stored earns much interest, V
+#: can be too steep there for any grid. Levels within this share of the capacity are then set apart.
 EDGE = 1e-4
 
 
@@ -35,22 +36,22 @@ class Effort(NamedTuple):
     work: float
 
 
-class Error(NamedTuple):
-    """How far a solution may be off, and how far it was allowed to be."""
+class Accuracy(NamedTuple):
+    """How far a result may be off, and how far it was allowed to be."""
 
-    found: float
+    error: float
     allowed: float
-    #: Whether a finer solution was no better; if not, it would have been too large.
+    #: True if a finer solve would not reduce the error.
     stalled: bool = False
-    #: Where growth compounds: the same as `found` beside an edge, and the depletion there.
-    at_edge: float = 0.0
-    edge: float = 0.0
-    #: Where the bounds crossed, in words. `found` is then infinite.
+    #: The error at the levels that were set apart beside an edge, and the worst of those levels.
+    edge_error: float = 0.0
+    edge_level: float = 0.0
+    #: Where the bounds crossed, in words. `error` is then infinite.
     crossed: str = ""
 
     @property
     def met(self) -> bool:
-        return self.found <= self.allowed
+        return self.error <= self.allowed
 
 
 @dataclass(frozen=True)
@@ -77,60 +78,121 @@ class Goal:
         fits = min(2e9, free_memory() / 2) / memory_needed(self.problem, 1)
         return min(self.most_cells(effort), int(fits))
 
-    def error(self, solution: Solution) -> Error:
-        """Measure at t = 0, on the grid and at two levels inside each cell."""
-        try:
-            return self._measured(solution)
-        except CrossedBounds as crossing:
-            return Error(np.inf, 0.0, stalled=True, crossed=crossing.args[0])
+    def accuracy(self, result: SolverResult) -> Accuracy:
+        """Return how far a result may be from the exact value at t = 0, and the error allowed.
 
-    def _measured(self, solution: Solution) -> Error:
-        levels = solution.levels(0)
-        inside = [levels[:-1] + share * np.diff(levels) for share in (0.31, 0.67)]
-        edges = solution._edges[0]
-        levels = np.concatenate([levels, *inside, np.unique(edges[np.isfinite(edges)])])
-        value = solution.value(0, levels)
-        finite = np.isfinite(value)
-        spread = max(np.ptp(row[ok]) for row, ok in zip(value, finite, strict=True) if ok.any())
-        if isinstance(solution, LinearSolution) and solution.lines.jumps:
-            return Error(np.inf, self.tolerance or DEFAULT_ERROR * spread)
-        # No grid removes the allowance for rounding, so the default goal comes on top of it.
-        largest, precision = np.abs(value[finite]).max(), self.problem.precision
-        pad, floor = 10 * precision * largest, 0.0
-        if isinstance(solution, LinearSolution | SweepSolution):
-            pad, floor = (
-                precision * x for x in (largest + solution.size(0), solution.cost_size(0))
-            )
-        if cycle := solution.cycle_cost:
-            pad += 2 * precision * abs(cycle[1])
-        flat = spread <= 100 * floor  # a value may be the same at all levels
-        default = max(DEFAULT_ERROR * spread, pad / 10, 100 * floor * flat) + pad / _MARGIN
-        if cycle:
-            return Error(cycle[1] - cycle[0], self.tolerance or default)
-        value, lower, upper = (np.where(finite, x, 0) for x in (value, *solution.bounds(0, levels)))
-        distance = upper - lower if self.tolerance else np.maximum(upper - value, value - lower)
-        near = np.abs(levels - edges.T[..., None]).min(axis=0) < EDGE * self.problem.capacity
-        at_edge = distance * near * self.problem.compounds
-        where = levels[at_edge.max(axis=0).argmax()]
-        found = (distance - at_edge).max()
-        hopeless = bool(self.tolerance and self.tolerance < pad and found < 3 * pad)
-        return Error(found, self.tolerance or default, hopeless, at_edge.max(), where)
+        The exact value lies between the result's bounds. So we read the bounds at many levels, and
+        report the worst. With a tolerance, the error is the distance between the bounds. Without
+        one, it is the distance from the value to the farther bound. There are four special cases:
+
+        - If V is discontinuous, a tiny error in a level can be a large one in V. There are then no
+          bounds, and the error is infinite.
+        - If the lower bound is above the upper one, both are wrong, and the error is infinite.
+        - If the problem repeats for ever with no discount, the bounds are on the cost of a cycle.
+        - If what is stored earns much interest, the error beside the edges is reported separately.
+        """
+        try:
+            return self._measure(result)
+        except CrossedBounds as crossing:
+            return Accuracy(np.inf, allowed=0.0, stalled=True, crossed=crossing.args[0])
+
+    def _measure(self, result: SolverResult) -> Accuracy:
+        solution = Solution(result)
+        levels = _levels_to_measure(result)
+        value = solution.value(0, levels)  # shape (states, levels), infinite where infeasible
+        value_range = _widest_range(value)
+        if result.has_jumps:
+            return Accuracy(np.inf, allowed=self.tolerance or DEFAULT_ERROR * value_range)
+
+        # The bounds are widened for rounding, and no finer grid can remove that part.
+        feasible = np.isfinite(value)
+        rounding = result.rounding_allowance(np.abs(value[feasible]).max())
+        if solution.cycle_cost is not None:
+            least_cost, most_cost = solution.cycle_cost
+            # Each of these two bounds is widened by the model's relative error, its `precision`.
+            rounding += 2 * self.problem.precision * abs(most_cost)
+            return Accuracy(most_cost - least_cost, self._allowed(result, value_range, rounding))
+
+        errors = self._errors(value, *solution.bounds(0, levels))
+        beside_edge = self._beside_steep_edge(result, levels)
+        edge_errors = np.where(beside_edge, errors, 0.0)
+        error = np.where(beside_edge, 0.0, errors).max()
+
+        # If rounding alone exceeds the tolerance, stop as soon as the error is close to it.
+        out_of_reach = self.tolerance is not None and self.tolerance < rounding
+        return Accuracy(
+            error,
+            allowed=self._allowed(result, value_range, rounding),
+            stalled=bool(out_of_reach and error < 3 * rounding),
+            edge_error=edge_errors.max(),
+            edge_level=levels[edge_errors.max(axis=0).argmax()],
+        )
+
+    def _allowed(self, result: SolverResult, value_range: float, rounding: float) -> float:
+        """Return the tolerance or, by default, a small share of the value's range.
+
+        The default must be reachable. So it is never zero, and the `rounding` comes on top of it.
+        `rounding` is the total by which the bounds are widened. `rounding_in_costs` is the part of
+        it that comes from the size of the period's costs, rather than from the size of V.
+        """
+        if self.tolerance is not None:
+            return self.tolerance
+        # An error of the grid that is a tenth of the rounding is too small to matter.
+        allowed = max(DEFAULT_ERROR * value_range, rounding / 10)
+        # V may be the same at all levels, because large costs cancel. Its range is then only the
+        # rounding of those costs, and we allow a generous multiple of that instead.
+        noise = 100 * result.rounding_in_costs()
+        if value_range <= noise:
+            allowed = max(allowed, noise)
+        return allowed + rounding / _MARGIN  # since `refine` aims at _MARGIN times this
+
+    def _errors(self, value: Array, lower: Array, upper: Array) -> Array:
+        """Return the error in each state and at each level. It is zero where V is infinite."""
+        feasible = np.isfinite(value)
+        value = np.where(feasible, value, 0)
+        lower = np.where(feasible, lower, 0)
+        upper = np.where(feasible, upper, 0)
+        if self.tolerance is not None:
+            return upper - lower
+        return np.maximum(upper - value, value - lower)
+
+    def _beside_steep_edge(self, result: SolverResult, levels: Array) -> np.ndarray:
+        """Return, by state and level, where interest may make V_0 too steep to resolve."""
+        lowest = result.edges[0, :, 0, None]  # shape (states, 1)
+        highest = result.edges[0, :, 1, None]
+        distance = np.minimum(np.abs(levels - lowest), np.abs(levels - highest))
+        return self.problem.compounds & (distance < EDGE * self.problem.capacity)
+
+
+def _levels_to_measure(result: SolverResult) -> Array:
+    """Return the grid at t = 0, two levels in each of its cells, and the feasible levels' edges."""
+    grid = result.levels[0]
+    # These shares are no simple fractions, so the levels are unlikely to fall on a kink.
+    inside_cells = [grid[:-1] + share * np.diff(grid) for share in (0.31, 0.67)]
+    edges = result.edges[0]
+    return np.concatenate([grid, *inside_cells, np.unique(edges[np.isfinite(edges)])])
+
+
+def _widest_range(value: Array) -> float:
+    """Return the largest difference between two finite values of one state."""
+    finite_rows = [row[np.isfinite(row)] for row in value]
+    return max(np.ptp(row) for row in finite_rows if row.size)
 
 
 def refine(
-    goal: Goal, solution: Kind, finer: Callable[[Kind, Error], Kind | None]
-) -> tuple[Kind, Error]:
-    """Take `finer` solutions until the goal is met, they stop improving, or there is none."""
+    goal: Goal, result: Result, finer: Callable[[Result, Accuracy], Result | None]
+) -> tuple[Result, Accuracy]:
+    """Take `finer` results until the goal is met, they stop improving, or there is none."""
     errors = []
     while True:
-        error = goal.error(solution)
-        errors.append(np.array([error.found, error.at_edge]))
+        accuracy = goal.accuracy(result)
+        errors.append(np.array([accuracy.error, accuracy.edge_error]))
         # A kink can stay as far from a level after a refinement, so look back several;
         # but not for the sake of an edge alone.
-        back = 1 if error.met else 3
+        back = 1 if accuracy.met else 3
         stalled = errors[-1] > 0.7 * (errors[-1 - back] if len(errors) > back else np.inf)
-        stalled |= error.stalled
-        done = (stalled | (errors[-1] <= _MARGIN * error.allowed)).all() or not error.allowed
-        if done or not solution._settled or (better := finer(solution, error)) is None:
-            return solution, error._replace(stalled=bool(stalled[0]))
-        solution = better
+        stalled |= accuracy.stalled
+        done = (stalled | (errors[-1] <= _MARGIN * accuracy.allowed)).all() or not accuracy.allowed
+        if done or not result.settled or (better := finer(result, accuracy)) is None:
+            return result, accuracy._replace(stalled=bool(stalled[0]))
+        result = better

@@ -8,18 +8,18 @@ import numpy as np
 
 from ..core.feasibility import Edges
 from ..core.problem import Problem
-from ..core.solution import Solution
-from .accuracy import DEFAULT_POINTS, Effort, Error, Goal, refine
+from ..core.result import SolverResult
+from .accuracy import DEFAULT_POINTS, Accuracy, Effort, Goal, refine
 from .curves import Curves
 from .grid import Grid, make_grid
 from .linear.exact import Exact, lattice_cells, straight
 from .linear.lines import Lines
-from .linear.solution import LinearSolution
+from .linear.result import LinearResult
 from .linear.thinning import Budget
-from .search.solution import SearchSolution
-from .sweep.solution import SweepSolution
+from .search.result import SearchResult
+from .sweep.result import SweepResult
 
-OnGrid = TypeVar("OnGrid", SweepSolution, SearchSolution, SweepSolution | SearchSolution)
+OnGrid = TypeVar("OnGrid", SweepResult, SearchResult, SweepResult | SearchResult)
 
 #: The keys that lines and parabolas support. The lattice names fewer.
 KEYS = "discount retention min_level max_level max_withdrawal max_injection risk repeat"
@@ -30,14 +30,33 @@ LATTICE = Effort(50_000, 1e9)  # it is exact, and so is worth some seconds
 LATTICE_NUMBERS = 10**6  # in one period; it keeps about 2·√T of them
 PARABOLAS = Effort(500_000, 4e7)
 LINES = Effort(100_000, 5e6)
-FIRST_LINES = Effort(2000, 6e4)
-CHORDS_OF_COST = Effort(4000, 2e4)
 SEARCH = Effort(20_000, 1e5)
 REPEATED_FIXED_POINT = Effort(20_000, 1e6)  # it follows its policy between cycles, so needs few
 
+# The budgets of the piecewise-linear form. Its largest is LINES, above.
+#: The breakpoints of V in the first solve, which aims at no particular error.
+FIRST_LINES = Effort(points=2000, work=6e4)
+#: This many breakpoints, over all states, take less time than the overhead of a period.
+_FREE_BREAKPOINTS = 400
+_FEWEST_BREAKPOINTS = 24
+#: A curved cost is replaced by chords through some of its points: this many in the first solve.
+_FIRST_COST_POINTS = 32
+#: The most such points if there is only one solve.
+_MOST_FIXED_COST_POINTS = 1000
+#: Refinement may raise them to what this effort allows, or to the next number if that is more.
+CHORDS_OF_COST = Effort(points=4000, work=2e4)
+_AFFORDABLE_COST_POINTS = 500
+#: The error allowed is split into parts: one for the chords of the cost, and two for simplifying V,
+#: which can move it both up and down.
+_PARTS_OF_ERROR = 3
+#: Each new solve divides the error of the simplification by at least this.
+_LEAST_GAIN = 3
+#: Refinement aims at an error this many times smaller than needed, since its estimates are rough.
+_SAFETY = 1.3
 
-def sweep(goal: Goal, edges: Edges, points: int | None) -> tuple[Solution, Error | None]:
-    """Take the first form that fits: an exact lattice, broken lines, or parabolas."""
+
+def sweep(goal: Goal, edges: Edges, points: int | None) -> tuple[SolverResult, Accuracy | None]:
+    """Take the first form that fits: an exact lattice, piecewise-linear, or parabolas."""
     problem, fixed = goal.problem, points is not None and goal.tolerance is None
     first = points or (DEFAULT_POINTS if goal.tolerance is None else FIRST_POINTS)
     curves = Curves(problem, first)
@@ -47,9 +66,9 @@ def sweep(goal: Goal, edges: Edges, points: int | None) -> tuple[Solution, Error
         if cells and not (fixed and (first - 1) % cells):
             exact = Exact(problem, edges, curves, cells, goal.per_cycle)
             shown = cells * -(-((points or DEFAULT_POINTS) - 1) // cells) + 1
-            solution = LinearSolution(problem, edges, curves, exact, shown)
+            result = LinearResult(problem, edges, curves, exact, shown)
             unsure = goal.tolerance or problem.repeat
-            return solution, goal.error(solution)._replace(stalled=True) if unsure else None
+            return result, goal.accuracy(result)._replace(stalled=True) if unsure else None
     if not problem.convex or (
         not fixed and curves.linear and straight(problem) and _suits_lines(problem)
     ):
@@ -59,7 +78,7 @@ def sweep(goal: Goal, edges: Edges, points: int | None) -> tuple[Solution, Error
         problem, edges, first, None if fixed and not problem.repeat else curves.steep_within()
     )
     if fixed:
-        return SweepSolution(problem, grid, curves), None
+        return SweepResult(problem, grid, curves), None
     return refine_grid(goal, grid, partial(parabolas, goal, curves))
 
 
@@ -73,57 +92,117 @@ def _suits_lines(problem: Problem) -> bool:
     return few_kinks and not (problem.repeat and problem.periods > 100)
 
 
-def parabolas(goal: Goal, curves: Curves, grid: Grid) -> SweepSolution:
+def parabolas(goal: Goal, curves: Curves, grid: Grid) -> SweepResult:
     """Sweep on a grid, with curves that are fine enough for it."""
-    return SweepSolution(goal.problem, grid, curves.finer(grid.levels.shape[1]), goal.per_cycle)
+    return SweepResult(goal.problem, grid, curves.finer(grid.levels.shape[1]), goal.per_cycle)
 
 
-def refine_grid(goal: Goal, grid: Grid, solve: Callable[[Grid], OnGrid]) -> tuple[OnGrid, Error]:
+def refine_grid(goal: Goal, grid: Grid, solve: Callable[[Grid], OnGrid]) -> tuple[OnGrid, Accuracy]:
     """Cut the cells of a convex problem's grid until the goal is met."""
 
-    def finer(solution: OnGrid, error: Error) -> OnGrid | None:
-        quick = goal.problem.repeat and solution.method == "fixed-point"
+    def finer(result: OnGrid, accuracy: Accuracy) -> OnGrid | None:
+        quick = goal.problem.repeat and result.method == "fixed-point"
         search = REPEATED_FIXED_POINT if quick else SEARCH
-        most = goal.most_points(PARABOLAS if solution.form == "parabolas" else search)
+        most = goal.most_points(PARABOLAS if result.form == "parabolas" else search)
         # The gap falls as the square of the step where V is smooth; at a kink it needs a level.
         wanted = max(
-            int(np.ceil(np.sqrt(1.3 * max(error.found, error.at_edge) / error.allowed))), 2
+            int(
+                np.ceil(
+                    np.sqrt(_SAFETY * max(accuracy.error, accuracy.edge_error) / accuracy.allowed)
+                )
+            ),
+            2,
         )
-        parts = min(wanted, most // solution.points, 8 if solution.grid is grid else 4)
-        return solve(solution.finer_grid(parts)) if parts > 1 else None
+        parts = min(wanted, most // result.points, 8 if result.grid is grid else 4)
+        return solve(result.finer_grid(parts)) if parts > 1 else None
 
     return refine(goal, solve(grid), finer)
 
 
 def _lines(
     goal: Goal, edges: Edges, curves: Curves, points: int | None
-) -> tuple[LinearSolution, Error]:
-    """Thin broken lines less and less until the goal is met; with `points` alone, just to those."""
-    problem, fixed = goal.problem, points is not None and goal.tolerance is None
-    free = max(400 // problem.states, 24)  # so few knots cost less than a period's overhead
-    quick = Goal(problem, None).most_points(FIRST_LINES)
-    cheap = points or max(quick if curves.linear else min(quick, 241), min(free, 241))
-    most = cheap if fixed else max(goal.most_points(LINES), cheap)
-    samples, linear = min(cheap, 1000) if fixed else 32, curves.linear
+) -> tuple[LinearResult, Accuracy]:
+    """Solve with V as a piecewise-linear function, and refine it until the goal is met.
 
-    def solve(error: float) -> LinearSolution:
-        chords = curves if linear else Curves(problem, samples, parts=max(samples // 4, 2))
-        lines = Lines(problem, edges, chords, Budget(error, cheap, most), goal.per_cycle)
-        return LinearSolution(problem, edges, chords, lines, points or DEFAULT_POINTS)
+    Each Bellman step is exact, but adds breakpoints to V. So after each step V is simplified,
+    within a `Budget` of breakpoints and of error. If the period's cost is curved, it is also
+    replaced by chords. These are the two sources of error. We first solve with few breakpoints and
+    few chords, and then reduce both errors until the bounds are close enough.
 
-    def finer(solution: LinearSolution, error: Error) -> LinearSolution | None:
-        nonlocal samples
-        lines = solution.lines
+    `points` with no tolerance asks for one solve, with that many breakpoints. With a tolerance, it
+    sets those of the first solve. In both cases it is also the number of levels in a user's tables.
+    """
+    problem = goal.problem
+    solve_once = points is not None and goal.tolerance is None
+    first_breakpoints = points or _affordable_breakpoints(problem, curves)
+    if solve_once:
+        most_breakpoints = first_breakpoints
+        cost_points = min(first_breakpoints, _MOST_FIXED_COST_POINTS)
+    else:
+        most_breakpoints = max(goal.most_points(LINES), first_breakpoints)
+        cost_points = _FIRST_COST_POINTS
+
+    def solve(error_per_period: float, cost_points: int) -> LinearResult:
+        chords = curves
+        if not curves.linear:
+            # For a piecewise-quadratic cost, the model gives only the ends of the pieces, however
+            # many points we ask for. So we cut each such piece into `parts`. A cost with four
+            # pieces then has about `cost_points` points.
+            chords = Curves(problem, cost_points, parts=max(cost_points // 4, 2))
+        # V always gets `cheap` breakpoints if it can use them. It gets more, up to `most`, only
+        # where that is needed to keep the error of one simplification within `error_per_period`.
+        budget = Budget(error_per_period, cheap=first_breakpoints, most=most_breakpoints)
+        lines = Lines(problem, edges, chords, budget, goal.per_cycle)
+        levels_in_tables = points or DEFAULT_POINTS
+        return LinearResult(problem, edges, chords, lines, levels_in_tables)
+
+    def finer(result: LinearResult, accuracy: Accuracy) -> LinearResult | None:
+        nonlocal cost_points  # each solve starts from the number that the last one used
+        lines = result.lines
         assert isinstance(lines, Lines)
-        # With jumps there are no bounds to go by, so one finer solution will have to do.
-        if fixed or lines.knots >= most > cheap or (lines.jumps and lines.budget.error < np.inf):
+        if solve_once or not _finer_lines_can_help(lines, accuracy):
             return None
-        if lines.eased and error.met:  # no number of knots closes the bounds across a jump
-            return None
-        if (excess := 3 * problem._cycles * lines.sag / error.allowed) > 1:
-            limit = max(goal.most_points(CHORDS_OF_COST), 500)
-            samples = min(int(samples * np.sqrt(1.3 * excess)) + 1, limit)
-        each = error.allowed / (3 * problem.horizon)
-        return solve(min(each, lines.budget.error / 3))
+        cost_points = _cost_points_needed(goal, lines, cost_points, accuracy.allowed)
+        # The errors of all periods add up, and `horizon` is the sum of their discount factors.
+        error_per_period = accuracy.allowed / (_PARTS_OF_ERROR * problem.horizon)
+        return solve(min(error_per_period, lines.budget.error / _LEAST_GAIN), cost_points)
 
-    return refine(goal, solve(np.inf), finer)
+    first_result = solve(np.inf, cost_points)  # with no limit on the error
+    return refine(goal, first_result, finer)
+
+
+def _affordable_breakpoints(problem: Problem, curves: Curves) -> int:
+    """Return how many breakpoints V can have in a first solve that takes little time."""
+    quick = Goal(problem, None).most_points(FIRST_LINES)
+    if not curves.linear:  # each step then has many chords of the cost to try
+        quick = min(quick, DEFAULT_POINTS)
+    free = max(_FREE_BREAKPOINTS // problem.states, _FEWEST_BREAKPOINTS)
+    return max(quick, min(free, DEFAULT_POINTS))
+
+
+def _finer_lines_can_help(lines: Lines, accuracy: Accuracy) -> bool:
+    """Return whether another solve, with a smaller error in each period, is useful."""
+    budget = lines.budget
+    most_breakpoints_used = lines.knots
+    # Stop if V had room to grow beyond its first size, and has used all of it. If it never had
+    # such room, go on, since more chords may still help.
+    if budget.most > budget.cheap and most_breakpoints_used >= budget.most:
+        return False
+    already_refined = budget.error < np.inf
+    if lines.jumps and already_refined:
+        return False  # a V with jumps has no bounds to aim at, so it is refined only once
+    # `eased` means that V was too steep to represent beside an edge of the feasible levels. No
+    # number of breakpoints closes the bounds there, so stop if the goal is met everywhere else.
+    return not (lines.eased and accuracy.met)
+
+
+def _cost_points_needed(goal: Goal, lines: Lines, cost_points: int, allowed: float) -> int:
+    """Return through how many points of the cost its chords should pass, in the next solve."""
+    # `lines.sag` is the error that the chords cause in one pass through the periods. A problem that
+    # repeats makes many passes, and `discounted_cycles` is the sum of their discount factors.
+    times_too_large = _PARTS_OF_ERROR * goal.problem.discounted_cycles * lines.sag / allowed
+    if times_too_large <= 1:
+        return cost_points
+    # A chord's error falls as the square of its length.
+    wanted = int(cost_points * np.sqrt(_SAFETY * times_too_large)) + 1
+    return min(wanted, max(goal.most_points(CHORDS_OF_COST), _AFFORDABLE_COST_POINTS))

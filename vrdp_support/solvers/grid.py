@@ -24,6 +24,8 @@ class Grid:
     span: Index
     #: The same for W_t, on the levels of t + 1, shape (T, states, 2).
     next_span: Index
+    #: False if one row of `levels` serves all periods.
+    varies_by_period: bool = True
 
     def finite(self, t: int) -> np.ndarray:
         """Return where V_t is finite, by state and level."""
@@ -32,10 +34,10 @@ class Grid:
 
     def moved(self) -> Array:
         """Return, by period, how far the levels that stand for W's edges lie from them."""
-        if not self.edges.future.strides[0]:
+        if self.edges.whole_store:
             return np.zeros(len(self.next_span))
         placed = self.levels[np.arange(1, len(self.levels))[:, None, None], self.next_span]
-        off = np.nan_to_num(self.edges.future - placed, posinf=0, neginf=0)
+        off = np.nan_to_num(self.edges.continuation - placed, posinf=0, neginf=0)
         return np.abs(off).max(axis=(1, 2))
 
     def split(
@@ -88,13 +90,16 @@ def _shares(cut: Index, count: Index, corner: Array | float) -> Array:
 def even_grid(edges: Edges, capacity: float, points: int) -> Grid:
     """Return evenly spaced levels, with each edge taken to the nearest."""
     levels = np.broadcast_to(np.linspace(0, capacity, points), (len(edges.value), points))
-    spans = (
-        np.broadcast_to([0, points - 1], ends.shape)
-        if not ends.strides[0]
-        else np.rint(np.nan_to_num(ends, posinf=0, neginf=0) * (points - 1) / capacity).astype(int)
-        for ends in edges
-    )
-    return Grid(levels, edges, *spans)
+
+    def nearest_indices(ends: Array) -> Index:
+        if edges.whole_store:
+            return np.broadcast_to([0, points - 1], ends.shape)
+        finite_ends = np.nan_to_num(ends, posinf=0, neginf=0)
+        return np.rint(finite_ends * (points - 1) / capacity).astype(int)
+
+    span = nearest_indices(edges.value)
+    next_span = nearest_indices(edges.continuation)
+    return Grid(levels, edges, span, next_span, varies_by_period=False)
 
 
 def make_grid(problem: Problem, edges: Edges, points: int, steep: float | None = None) -> Grid:
@@ -103,7 +108,7 @@ def make_grid(problem: Problem, edges: Edges, points: int, steep: float | None =
     If V is `steep` within some distance of the empty store, half of the levels close in on that.
     """
     capacity, even = problem.capacity, even_grid(edges, problem.capacity, points)
-    if not edges.value.strides[0]:  # the whole store, throughout
+    if edges.whole_store:
         if steep is None:
             return even
         steep = max(steep, points * ROUNDING * capacity)  # keeps cells far wider than rounding
@@ -112,7 +117,7 @@ def make_grid(problem: Problem, edges: Edges, points: int, steep: float | None =
         levels = capacity - np.interp(np.linspace(2, 0, points), place, held)
         return replace(even, levels=np.broadcast_to(levels, even.levels.shape))
     before = np.concatenate(
-        [edges.future[-1:] if problem.repeat else edges.value[:1], edges.future]
+        [edges.continuation[-1:] if problem.repeat else edges.value[:1], edges.continuation]
     )
     needed = np.nan_to_num(np.hstack([edges.value, before]), posinf=0, neginf=0)
     # Most periods have the same edges as others, and are worked on once.

@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ...common.validate import Array
 from ...core.curve import Curve
-from ...models.battery.battery import Battery
+from ...models.battery.battery import Battery, DeepDischarge
 from .settlement import penalty
 
 TANGENTS = 33
@@ -62,7 +62,7 @@ def best_schedule(
         ([total[at] - drawing, keep * before[at], None, None], free, 1 - keep * start[at]),
     ]
     deep = battery.deep_discharge
-    if deep is not None and deep.threshold < size:
+    if isinstance(deep, DeepDischarge) and deep.threshold < size:
         levels = np.linspace(deep.threshold, size, TANGENTS)[1:]
         for level, cost, slope in zip(levels, *penalty(battery, levels, period_hours), strict=True):
             floor = (cost + slope * (size - level)) / (size * unit) - slope / unit * start

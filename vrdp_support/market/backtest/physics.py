@@ -49,11 +49,14 @@ class Physics:
         """Return a run in which no period has been played."""
         return Logbook(np.zeros(len(self.floor)), np.full(len(self.floor) + 1, self.initial))
 
-    def step(self, run: Logbook, i: int, wish: float, *, owed: bool) -> None:
-        """Deliver as much of `wish` as the limits allow, and as a final charge `owed` does."""
+    def step(self, run: Logbook, i: int, wish: float, *, keep_final_charge: bool) -> None:
+        """Deliver as much of `wish` as the limits allow in period `i`.
+
+        With `keep_final_charge`, also keep enough charge to reach the required final one.
+        """
         into, out = self._battery.charge_efficiency, self._battery.discharge_efficiency
         stored = carried(self.bottom, self._keep, float(run.stored[i]))
-        spare = stored - (self.floor[i] if owed else self.bottom)
+        spare = stored - (self.floor[i] if keep_final_charge else self.bottom)
         most = min(spare * out, spare / into, self._most[i])
         amount = max(min(wish, most), (stored - self.top) / into, self._least[i])
         after = stored - max(amount / out, amount * into)

@@ -1,5 +1,8 @@
 """`backtest`: every policy through one simulator, told only what was known at the time."""
 
+from __future__ import annotations
+
+import datetime
 import numbers
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -9,21 +12,28 @@ import numpy as np
 import pandas as pd
 
 from ...common import validate
+from ...common.validate import Array
 from ...models.battery.battery import Battery
 from ...models.site import Meter
-from ..history import RETAIL, SITE, Known
+from ..history import Known
 from ..result import ENERGY_UNITS, FORESIGHT, IDLE, MEAN, OURS, SELF, THRESHOLD, Backtest
-from .connection import Connection
 from .foresight import best_schedule
-from .inputs import check_inputs
+from .inputs import Inputs, check_inputs
 from .notes import on_inputs, on_outcome
-from .physics import Physics
-from .planning import FINE, Groundwork, Planner
+from .physics import Logbook
+from .planning import Groundwork, Planner
 from .rules import Hedge, one_way, self_consumption, threshold
+from .setting import Setting, make_setting
 from .settlement import best_cover, settle
 
 #: Maps what is known to the MWh that the battery should deliver; negative to charge.
 Controller = Callable[[Known], float]
+
+#: A retailer's cover is the energy that it provides beyond the forecast demand. The plan on the
+#: mean covers just the expected error of that forecast. The other policies that cannot see the
+#: future add a safety margin, to minimise the expected cost of the imbalance.
+_EXPECTED_ERROR = 0
+_SAFE_COVER = 1
 
 
 def backtest(
@@ -33,8 +43,8 @@ def backtest(
     meter: Meter | None = None,
     import_tariff: str | float | None = None,
     export_tariff: str | float | None = None,
-    start: Any = None,
-    end: Any = None,
+    start: str | datetime.date | np.datetime64 | None = None,
+    end: str | datetime.date | np.datetime64 | None = None,
     timing: str | None = None,
     timezone: str | None = None,
     initial_charge: float | None = None,
@@ -44,51 +54,102 @@ def backtest(
     unit: str = "MWh",
     progress: bool = False,
 ) -> Backtest:
-    """Return what the battery would have earned, under five policies.
+    """Return what a battery would have earned on a record of prices, under five policies.
+
+    This is an out-of-sample backtest. It goes through the record one period at a time, and tells
+    each policy only what was known at that time. The battery does as much of each policy's wish as
+    its limits allow, and the result is settled at the prices that really occurred.
+
+    The policies are: no battery; a simple rule; a plan on the mean forecast (the
+    certainty-equivalent policy); stochastic dynamic programming; and perfect foresight, which alone
+    sees the future and shows the most that any policy could earn. (At negative prices it can fall
+    a little short of that. The result's notes then give an upper bound.)
 
     Parameters
     ----------
-    market
-        A table as `read_market` returns it. With a meter's readings, a load, generation, an export
-        price or a `meter`, the battery stands behind a meter. Otherwise, with demand and balancing
-        prices, the owner is a retailer, who also settles an imbalance; with neither, a merchant.
-    meter
-        The connection's limits in MW, and its fees per MWh.
-    import_tariff
-        Prices in place of the column `forward_price`: a number per MWh, or text such as
-        ``"0.25 EUR/kWh"`` or ``"9p/kWh from 00:30, 27p/kWh from 05:30"``.
-    export_tariff
-        Likewise for `export_price`.
-    start
-        A date or time, in UTC unless it has an offset. The models learn from the year before too.
-    end
-        The first moment that is left out. By default the whole table is used.
-    timing
-        "current": a policy knows this period's forward price and the past. "day-ahead": it also
-        knows the rest of today's prices, and tomorrow's from 13:00 local time. "tariff": it knows
-        every price. The default is "tariff" if every price comes from one, and
-        otherwise "current".
-    timezone
-        The market's local time. By default that of the table, or else UTC.
-    initial_charge
-        A share of the capacity. By default the battery starts empty, at `min_charge`.
-    replan_hours
-        The time from one plan to the next, from 0.25 to 48, and one period at least.
-    states
-        The most states of the chain for the price forecast's error.
-    policies
-        Further policies by name. Whenever the battery can trade, each is told what is known
-        and returns the MWh to deliver. The battery does as much of that as it can.
-    unit
-        The unit of energy in which the result prints and plots itself: "kWh", for example.
-    progress
-        Show a progress bar.
+    market : pandas.DataFrame
+        A table as `read_market` returns it, with prices per MWh and amounts in MW. Its
+        columns decide who owns the battery. With a meter's readings, a load, generation, an export
+        price or a `meter`, the battery is behind a meter. Otherwise, with demand and balancing
+        prices, the owner is a retailer, who also settles an imbalance. With neither, the owner is a
+        merchant, who only buys and sells.
+    battery : Battery
+        The battery, with its limits, losses and wear.
+    meter : Meter, optional
+        The connection's limits in MW, and its fees per MWh. By default there are none.
+    import_tariff : str or float, optional
+        Prices in place of the column ``forward_price``: a number per MWh, or text such as
+        ``"0.25 EUR/kWh"`` or ``"9p/kWh from 00:30, 27p/kWh from 05:30"``. It is needed if the table
+        has no prices.
+    export_tariff : str or float, optional
+        Likewise for the column ``export_price``.
+    start : str or date or datetime, optional
+        The first moment of the backtest, in UTC unless it has an offset. The forecasts also learn
+        from up to a year before it. By default, the start of the table.
+    end : str or date or datetime, optional
+        The first moment that is left out. By default, the end of the table.
+    timing : {"current", "day-ahead", "tariff"}, optional
+        Which prices a policy knows. With "current" it knows this period's forward price and the
+        past. With "day-ahead" it also knows the rest of today's prices, and tomorrow's from 13:00
+        local time. With "tariff" it knows every price. The default is "tariff" if every price comes
+        from a tariff, and otherwise "current".
+    timezone : str, optional
+        The market's local time, such as ``"Europe/Berlin"``. By default that of the table, or else
+        UTC. The timing "day-ahead" needs one of the two.
+    initial_charge : float, optional
+        The charge at the start, as a share of the capacity. By default the battery starts empty,
+        at its ``min_charge``.
+    replan_hours : float, default 0.25
+        The hours from one plan to the next, from 0.25 to 48. Less than one period counts as one.
+    states : int, default 5
+        The maximum number of states of the Markov chain for the error of the price forecast.
+    policies : dict of str to callable, optional
+        Your own policies, by name. Each is called as ``policy(known)`` in every period in which the
+        battery can trade. It returns one number: the MWh to deliver, which is negative to charge.
+        ``known`` has these attributes:
+
+        - ``now``, an int: the position of this period in the arrays below.
+        - ``time``, a pandas.Timestamp: the start of this period, in local time.
+        - ``stored``, a float: the MWh in the battery, before this period's self-discharge.
+        - ``forward_price`` and ``export_price``: arrays of prices per MWh, up to ``now`` and as
+          far beyond it as `timing` allows.
+        - ``demand_forecast``, ``load`` and ``generation``: arrays of MWh, up to ``now``. With a
+          meter's readings, the last two are what it imported and exported with no battery.
+        - ``demand_actual``, ``surplus_price`` and ``shortage_price``: arrays that stop before
+          ``now``.
+
+        A missing value is NaN.
+    unit : {"Wh", "kWh", "MWh", "GWh"}, default "MWh"
+        The unit of energy in which the result prints and plots itself.
+    progress : bool, default False
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Backtest
+        Each policy's schedule, and a summary of their profits.
+
+    See Also
+    --------
+    read_market : Reads the table from a market's or a meter's files.
+    replay : Runs the solution of any problem on what really happened.
+
+    Examples
+    --------
+    For two simulated days, energy costs 20 €/MWh until noon and 50 €/MWh after it. Our own policy
+    fills a 10 MWh battery each morning and empties it each afternoon, which earns €300 a day.
+
+    >>> import pandas as pd
+    >>> import vrdp_support as vr
+    >>> hours = pd.date_range("2024-01-01", periods=48, freq="h", tz="UTC")
+    >>> market = pd.DataFrame({"forward_price": 2 * (12 * [20.0] + 12 * [50.0])}, index=hours)
+    >>> def sell_above_35(known):
+    ...     return 10 if known.forward_price[known.now] > 35 else -10
+    >>> result = vr.backtest(market, vr.Battery(10), policies={"mine": sell_above_35})
+    >>> float(result.summary["profit"]["mine"])
+    600.0
     """
-    for name, given, kind in (("battery", battery, Battery), ("meter", meter or Meter(), Meter)):
-        if not isinstance(given, kind):
-            raise ValueError(f"{name} is {validate.show(given)}; give a {kind.__name__}.")
-    if unit not in list(ENERGY_UNITS):
-        raise ValueError(f"unit is {validate.show(unit)}; give one of {', '.join(ENERGY_UNITS)}.")
+    _check_types(battery, meter, unit)
     inputs = check_inputs(
         market,
         battery,
@@ -102,94 +163,176 @@ def backtest(
         replan_hours=replan_hours,
         states=states,
     )
-    history = inputs.history
-    calendar = history.calendar
-    first = inputs.first
-    trading = inputs.trading
-    metered, meter = bool(meter or history.columns & set(SITE[1:])), meter or Meter()
-    names = SITE if metered else RETAIL if history.retailer else ["forward_price"]
-    frame, facts = history.frame(names).iloc[first:], history.frame(SITE).iloc[first:]
+    setting = make_setting(inputs, battery, meter)
 
-    # Where a price or an amount is missing, the battery rests, and what is known is billed.
-    billed = facts["forward_price"].notna() & (history.readings | facts["load"].notna())
-    facts = facts.fillna({"export_price": meter.export_fee}).fillna(0)
-    buy, sell, load, generation = np.where(billed, facts.to_numpy().T, 0)
-    fine = FINE * (np.abs([buy + meter.import_fee, sell - meter.export_fee]).max() or 1.0)
-    site = meter.site(load, generation, buy, sell, calendar.hours, fine)
-    inflow = np.inf if "generation" in history.columns else site.import_limit
-    connection = Connection.of(site, readings=history.readings)
-    power = battery.limits(calendar.hours)
-    limits = power[0] * trading, power[1] * trading
-    physics = Physics(
-        battery,
-        calendar.hours,
-        *connection.span(limits),
-        inputs.initial_charge,
-        min(-power[0], inflow),
+    # Run the policies that cannot see the future, side by side.
+    controllers = _standard_policies(inputs, setting)
+    controllers |= _checked(policies, taken=[*controllers, FORESIGHT])
+    runs, covers = _run_policies(inputs, setting, controllers, progress)
+
+    # The battery may require a final charge. If some policy could not reach it, perfect foresight
+    # must end with only as much as that policy did, or the comparison would be unfair.
+    required_charge = setting.physics.floor[-1]  # the least charge allowed after the last period
+    final_charges = [run.stored[-1] for name, run in runs.items() if name != IDLE]
+    reached_charge = min(required_charge, *final_charges)
+    runs[FORESIGHT], most_profit = _run_with_foresight(setting, runs, reached_charge)
+
+    schedules = _settle_all(setting, runs, covers)
+    missed_final_charge = required_charge - reached_charge > 1e-9 * setting.physics.top
+    notes = on_inputs(
+        inputs.source, inputs.history, inputs.first, setting.columns, battery, setting.meter
+    )
+    notes += on_outcome(schedules, most_profit, missed_final_charge, unit)
+    return Backtest(
+        battery=battery,
+        timing=inputs.timing,
+        period_hours=setting.hours,
+        schedules=schedules,
+        notes=tuple(notes),
+        meter=setting.meter if setting.behind_meter else None,
+        currency=inputs.currency,
+        unit=unit,
+        _zone=inputs.history.calendar.zone,
+        _worth=_value_of_last_charge(inputs, setting),
     )
 
-    model = Groundwork(
+
+def _check_types(battery: Battery, meter: Meter | None, unit: str) -> None:
+    if not isinstance(battery, Battery):
+        raise ValueError(f"battery is {validate.show(battery)}; give a Battery.")
+    if meter and not isinstance(meter, Meter):
+        raise ValueError(f"meter is {validate.show(meter)}; give a Meter.")
+    if unit not in list(ENERGY_UNITS):
+        raise ValueError(f"unit is {validate.show(unit)}; give one of {', '.join(ENERGY_UNITS)}.")
+
+
+def _standard_policies(inputs: Inputs, setting: Setting) -> dict[str, Controller]:
+    """Return, by name: no battery, a rule that suits the owner, and the two that plan."""
+    history = inputs.history
+    battery = setting.battery
+    controllers: dict[str, Controller] = {IDLE: lambda known: 0.0}
+    if "load" not in history.columns:
+        # Buy at the day's low prices, and sell at its high ones.
+        controllers[THRESHOLD] = partial(threshold, battery, setting.meter, history.calendar)
+    elif history.readings:
+        # Self-consumption, where we know only what the meter imported and exported.
+        controllers[SELF] = partial(one_way, battery)
+    else:
+        # Self-consumption: store spare generation, and use it for the load.
+        controllers[SELF] = self_consumption
+
+    # The two planners share their settings. One plans on the mean forecast. The other, OURS, uses
+    # stochastic dynamic programming.
+    groundwork = Groundwork(
         battery,
-        meter,
-        calendar,
+        setting.meter,
+        history.calendar,
         history.columns,
         inputs.replan,
         inputs.states,
-        auctions=inputs.timing != "current",
+        auctions=inputs.timing != "current",  # whether some prices are known in advance
         readings=history.readings,
     )
-    chosen: dict[str, Controller] = {IDLE: lambda known: 0.0}
-    if "load" in history.columns:
-        chosen[SELF] = partial(one_way, battery) if history.readings else self_consumption
-    else:
-        chosen[THRESHOLD] = partial(threshold, battery, meter, calendar)
-    chosen |= {MEAN: Planner(model, stochastic=False), OURS: Planner(model, stochastic=True)}
-    chosen |= _checked(policies, [*chosen, FORESIGHT])
+    controllers[MEAN] = Planner(groundwork, stochastic=False)
+    controllers[OURS] = Planner(groundwork, stochastic=True)
+    return controllers
 
-    runs = {name: physics.empty_run() for name in chosen}
-    hedge, covers = Hedge(calendar), np.zeros((len(frame), 2))
-    for i in _periods(len(frame), progress):
-        known = history.known(first + i, inputs.published[first + i])
-        if names is RETAIL:
+
+def _run_policies(
+    inputs: Inputs, setting: Setting, controllers: dict[str, Controller], progress: bool
+) -> tuple[dict[str, Logbook], Array]:
+    """Go through the periods in order, and let each policy run its own copy of the battery.
+
+    Return each policy's deliveries and charges. Also return a retailer's cover: the MWh that it
+    provides beyond the forecast demand, to guard against the forecast's error. The cover has a row
+    for each period, and the two columns `_EXPECTED_ERROR` and `_SAFE_COVER`.
+    """
+    physics = setting.physics
+    periods = len(setting.frame)
+    runs = {name: physics.empty_run() for name in controllers}
+    hedge = Hedge(inputs.history.calendar)
+    covers = np.zeros((periods, 2))
+    for i in _periods(periods, progress):
+        place = inputs.first + i  # the history begins earlier, with the periods to learn from
+        known = inputs.history.known(place, inputs.published[place])
+        if setting.is_retailer:
             covers[i] = hedge(known)
-        for name, policy in chosen.items():
-            wish = policy(known._replace(stored=runs[name].stored[i])) if trading[i] else 0.0
-            if not isinstance(wish, numbers.Real) or wish != wish:
+        for name, controller in controllers.items():
+            run = runs[name]
+            wish = 0.0  # the battery rests where a price or an amount is missing
+            if inputs.trading[i]:
+                wish = controller(known._replace(stored=run.stored[i]))
+            if not isinstance(wish, numbers.Real) or wish != wish:  # only NaN differs from itself
                 raise ValueError(
                     f"The policy {name!r} returned {validate.show(wish)} at "
-                    f"{frame.index[i]}; return the MWh to deliver."
+                    f"{setting.frame.index[i]}; return the MWh to deliver."
                 )
-            physics.step(runs[name], i, float(wish), owed=name != IDLE)
+            physics.step(run, i, float(wish), keep_final_charge=name != IDLE)
+    return runs, covers
 
-    # Foresight owes the final charge too, as far as the others could reach it.
-    owed = min(physics.floor[-1], *(run.stored[-1] for name, run in runs.items() if name != IDLE))
-    curve = connection.curve(battery, limits)
-    ends = physics.initial - physics.bottom, owed - physics.bottom
+
+def _run_with_foresight(
+    setting: Setting, runs: dict[str, Logbook], final_charge: float
+) -> tuple[Logbook, float]:
+    """Return the best run for an owner who knows the future, and an upper bound on its profit."""
+    battery = setting.battery
+    physics = setting.physics
+    connection = setting.connection
+    curve = connection.curve(battery, setting.power_limits)
+    # The optimiser counts the energy held above the battery's minimum charge, `bottom`.
+    first_held = physics.initial - physics.bottom
+    last_held = final_charge - physics.bottom
+    # The runs of good policies give the optimiser schedules to beat.
     hints = [battery.consumption(runs[name].delivered) for name in (OURS, SELF) if name in runs]
-    ideal, bound = best_schedule(curve, battery, calendar.hours, *ends, *hints)
-    runs[FORESIGHT] = physics.empty_run()
-    for i, wish in enumerate(battery.delivered(ideal)):
-        physics.step(runs[FORESIGHT], i, wish, owed=False)
-
-    cover = {MEAN: covers[:, 0], FORESIGHT: best_cover(frame, covers)}
-    settled = partial(settle, frame, connection, battery, calendar.hours)
-    schedules = {
-        name: settled(*run, cover.get(name, covers[:, 1]), idle=name == IDLE)
-        for name, run in runs.items()
-    }
-    # The bound is on the cost, fines and all. As a profit it holds for no more breach than this.
-    fines = fine * connection.flows(runs[FORESIGHT].delivered)["breach"].sum()
-    ceiling = connection.flows(0.0)["bill"].sum() + fines - bound
-    notes = on_inputs(inputs.source, history, first, names, battery, meter)
-    notes += on_outcome(schedules, ceiling, physics.floor[-1] - owed > 1e-9 * physics.top, unit)
-    # What a planner can get for its last charge: an export, or else a cheap import less.
-    day = np.flatnonzero(trading)[-calendar.slots :]
-    worth = (
-        site.import_price[day].min() if meter.export_limit == 0 else site.export_price[day].mean()
+    consumption, least_cost = best_schedule(
+        curve, battery, setting.hours, first_held, last_held, *hints
     )
-    worth = battery.discharge_efficiency * max(worth - battery.wear_cost, 0.0)
-    about = meter if metered else None, inputs.currency, unit, calendar.zone, worth
-    return Backtest(battery, inputs.timing, calendar.hours, schedules, tuple(notes), *about)
+    run = physics.empty_run()
+    for i, wish in enumerate(battery.delivered(consumption)):
+        physics.step(run, i, wish, keep_final_charge=False)
+
+    # To keep within the meter's limits, the optimiser pretends that passing them costs a fine. So
+    # a schedule that passes them by no more than this run has a real cost of at least
+    # `least_cost` − `fines`. A profit is the old bill minus that cost.
+    # At negative prices the optimiser may stop early, and the run then earns less than the bound.
+    fines = setting.fine * connection.flows(run.delivered)["breach"].sum()
+    bill_with_no_battery = connection.flows(0.0)["bill"].sum()
+    return run, bill_with_no_battery + fines - least_cost
+
+
+def _settle_all(
+    setting: Setting, runs: dict[str, Logbook], covers: Array
+) -> dict[str, pd.DataFrame]:
+    """Return each policy's schedule, with its profit at the prices and amounts that occurred."""
+    schedules = {}
+    for name, run in runs.items():
+        if name == FORESIGHT:
+            cover = best_cover(setting.frame, covers)  # the cheapest in hindsight
+        elif name == MEAN:
+            cover = covers[:, _EXPECTED_ERROR]
+        else:
+            cover = covers[:, _SAFE_COVER]
+        schedules[name] = settle(
+            setting.frame,
+            setting.connection,
+            setting.battery,
+            setting.hours,
+            run.delivered,
+            run.stored,
+            cover,
+            idle=name == IDLE,
+        )
+    return schedules
+
+
+def _value_of_last_charge(inputs: Inputs, setting: Setting) -> float:
+    """Return the value of each MWh that is left in the battery, at the last day's prices."""
+    last_day = np.flatnonzero(inputs.trading)[-inputs.history.calendar.slots :]
+    if setting.meter.export_limit == 0:  # it cannot be sold, but it can replace the cheapest import
+        price = setting.site.import_price[last_day].min()
+    else:
+        price = setting.site.export_price[last_day].mean()
+    return setting.battery.discharge_efficiency * max(price - setting.battery.wear_cost, 0.0)
 
 
 def _periods(count: int, progress: bool) -> Iterable[int]:

@@ -1,5 +1,7 @@
 """`read_market`: from market exports to one table on a regular UTC index."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -35,8 +37,6 @@ from .table import Table, find_tables, unfold
 from .units import parse_unit
 from .zones import find_zone
 
-Names = str | Sequence[str] | None
-
 
 def read_market(
     path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
@@ -47,70 +47,152 @@ def read_market(
     demand_forecast: str | None = None,
     demand_actual: str | None = None,
     export_price: str | None = None,
-    load: Names = None,
-    generation: Names = None,
-    imported: Names = None,
-    exported: Names = None,
-    units: Mapping[str, str] | Sequence[str] | None = None,
+    load: str | Sequence[str] | None = None,
+    generation: str | Sequence[str] | None = None,
+    imported: str | Sequence[str] | None = None,
+    exported: str | Sequence[str] | None = None,
+    units: Mapping[str, str] | str | Sequence[str] | None = None,
     timezone: str | None = None,
     dayfirst: bool | str | None = None,
     stamps: str | None = None,
-    where: Mapping[str, object] | Sequence[str] | None = None,
+    where: Mapping[str, object] | str | Sequence[str] | None = None,
     time: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """Read one market export, or join several, as CSV or workbooks.
+    """Read prices, demand or meter data from files into one table on a regular UTC index.
 
-    Every option may be given as text, such as ``dayfirst="true"``, ``where="Area=DK1;Kind=Spot"``
-    or ``units="load=kW"``. Empty text leaves it out.
+    Give the files as they were downloaded, and start with no other argument. If a file can be read
+    in more than one way, the error message names every argument that is still needed, with its
+    choices.
+
+    The arguments from `forward_price` to `exported` say which column of the files holds each
+    quantity. Give the column's name or a unique prefix of it, in upper or lower case. Write
+    ``"FILE:COLUMN"`` to look only in the file with that name, or else in the files and sheets whose
+    names contain ``FILE``. The first five need not be given if the column has the same name as the
+    argument. The last five describe a site behind a meter, such as a home, and are read only if you
+    name them.
+
+    Every option may also be given as text, such as ``dayfirst="true"``,
+    ``where="Area=DK1;Kind=Spot"`` or ``units="load=kW"``. Empty text is the same as leaving it out.
 
     Parameters
     ----------
-    path
-        A file, or a sequence of files.
-    forward_price
-        The column that holds it, and likewise for `surplus_price`, `shortage_price`,
-        `demand_forecast` and `demand_actual`. Give its name or a unique prefix, in any letter case.
-        Write ``"FILE:COLUMN"`` to take it from the files whose names contain ``FILE``. Columns
-        that bear these names, and a file's only price column, need no naming.
-    export_price
-        Likewise for a site behind a meter, whose `forward_price` is that of an import. This and
-        the site's amounts are read only when named.
-    load
-        What the site used. Likewise `generation`, and what its meter counted as `imported` and
-        `exported`. A list of names is added up, and a name may be a register's label.
-    units
-        The unit of any column argument, which overrules the file's: ``{"forward_price": "p/kWh",
-        "load": "kW", "generation": "kWh"}``. An energy is that of one interval, and
-        ``"kWh total"`` is a running total.
-    timezone
-        The zone of stamps that state none, such as ``"Europe/Berlin"`` or ``"UTC+10:00"``.
-    dayfirst
-        Whether 01/02/2024 is in February, where the dates do not show it.
-    stamps
-        ``"end"`` if a stamp marks the end of its interval, ``"start"`` if the start.
-        ``"FILE:end"`` says so of one file.
-    where
-        The rows to keep, such as ``{"PriceArea": "DK1"}``.
-    time
-        The column with the time of delivery, where several could be or its name does not say so.
-    decimal
-        The decimal mark, ``"."`` or ``","``, where the numbers do not show it.
+    path : str, path-like, or a sequence of these
+        One file or several. A file may be CSV or other delimited text, or an xlsx, xlsb, xls or ods
+        workbook. It may be inside a zip or gzip file. Several files are joined by time, at the
+        finest resolution among them.
+    forward_price : str, optional
+        The column with the price of energy bought in advance, such as the day-ahead price. For a
+        site behind a meter, it is the price of an import. It need not be given if the file has only
+        one column of prices.
+    surplus_price, shortage_price : str, optional
+        The columns with the balancing prices that are received for a surplus and paid for a
+        shortage. If the market has a single balancing price, give the same column for both.
+    demand_forecast, demand_actual : str, optional
+        The columns with a retailer's forecast demand and actual demand.
+    export_price : str, optional
+        The column with the price that a site receives for an export.
+    load, generation : str or sequence of str, optional
+        The columns with all that a site used, and all that it generated. Several columns are added
+        up. If the file has one row for each register of a meter, a name may be the label of a
+        register.
+    imported, exported : str or sequence of str, optional
+        The columns or registers with what the site's meter counted in each direction. Several are
+        added up, such as a day register and a night register.
+    units : mapping of str to str, str or sequence of str, optional
+        The unit in the file for any of the column arguments, as in
+        ``{"forward_price": "p/kWh", "load": "kW"}``. It overrides the unit that the file states. An
+        energy such as ``"kWh"`` is the energy of one interval, and ``"kWh total"`` is a running
+        total. If no unit is given or stated, the values are taken as per MWh or as MW, with a
+        warning.
+    timezone : str, optional
+        The time zone of timestamps that state none, such as ``"Europe/Berlin"``, or ``"UTC+10:00"``
+        for a clock with no summer time. It is needed only if the file does not state its zone. It
+        also becomes the table's local time zone.
+    dayfirst : bool or str, optional
+        True if 01/02/2024 is 1 February, and False if it is 2 January. It is needed only if no date
+        in the file shows the order.
+    stamps : str, optional
+        ``"start"`` if a timestamp marks the start of its interval, and ``"end"`` if it marks the
+        end. ``"FILE:end"`` applies to one file of several. If it is left out, a timestamp marks the
+        start, unless the header or a time of 24:00 shows otherwise.
+    where : mapping, str or sequence of str, optional
+        The rows to keep, as a column's name and the value that it must have, such as
+        ``{"PriceArea": "DK1"}``. It is needed if a file holds several areas or meters. A file
+        without that column keeps all its rows.
+    time : str, optional
+        The column with the time of delivery. It is needed only if several columns could be the
+        time, or if the column's name does not show that it is.
+    decimal : str, optional
+        The decimal mark, ``"."`` or ``","``. It is needed only if the numbers do not show whether
+        1.234 has decimals or thousands.
 
     Returns
     -------
     pandas.DataFrame
-        A row per interval, indexed by its start in UTC. Prices are per MWh, the rest is in MW,
-        and a missing value is NaN. ``attrs`` holds ``timezone`` (the local zone's name, or
-        None), ``currency`` (such as "GBP", or None), ``units`` and ``sources`` (each column's
-        unit in the file, and where it came from), ``gaps`` (the number of missing values in each
-        column that has any) and ``notes`` (what the user should know, also issued as warnings).
+        One row for each interval. The index ``time`` holds the start of the interval in UTC, and is
+        sorted and evenly spaced. There is a column for each quantity that was found, with the name
+        of its argument. Prices are per MWh, in the currency of the file. All other columns are in
+        MW. A missing value is NaN. The table's ``attrs`` is a dict with these keys:
+
+        - ``"timezone"``: the name of the local time zone, or None.
+        - ``"currency"``: a code such as ``"GBP"``, a sign such as ``"$"``, or None.
+        - ``"units"``: for each column, the unit that it had in the file, or None.
+        - ``"sources"``: for each column, the files and columns that it came from.
+        - ``"gaps"``: the number of missing values in each column that has any.
+        - ``"notes"``: a list of sentences on gaps, on converted units and on what was assumed.
 
     Raises
     ------
     ValueError
-        If a file is faulty or ambiguous. The message names the cause and the remedy, for every
-        argument that is needed.
+        If a file is faulty or ambiguous. The message names the cause and the remedy.
+
+    Warns
+    -----
+    UserWarning
+        Once for each of the notes.
+
+    See Also
+    --------
+    example_market : Simulated data in the same form.
+    calibrate : Fit a model to the table.
+    backtest : Run a battery through the table.
+
+    Examples
+    --------
+    This file has local times, so it needs a time zone. In winter, Berlin is one hour ahead of UTC.
+
+    >>> import vrdp_support as vr
+    >>> with open("prices.csv", "w") as file:
+    ...     print("Time,Price (EUR/MWh)", file=file)
+    ...     print("2024-01-15 08:00,50.0", file=file)
+    ...     print("2024-01-15 09:00,42.5", file=file)
+    ...     print("2024-01-15 10:00,40.0", file=file)
+    >>> market = vr.read_market("prices.csv", timezone="Europe/Berlin")
+    >>> market
+                               forward_price
+    time
+    2024-01-15 07:00:00+00:00           50.0
+    2024-01-15 08:00:00+00:00           42.5
+    2024-01-15 09:00:00+00:00           40.0
+    >>> market.attrs["currency"]
+    'EUR'
+
+    A meter's columns must be named. An energy of 0.5 kWh in half an hour is a power of 1 kW, which
+    is 0.001 MW. The note on this conversion is also a warning, which is hidden here.
+
+    >>> import warnings
+    >>> with open("meter.csv", "w") as file:
+    ...     print("Time,Import (kWh)", file=file)
+    ...     print("2024-01-15 08:00,0.5", file=file)
+    ...     print("2024-01-15 08:30,1.5", file=file)
+    ...     print("2024-01-15 09:00,1.0", file=file)
+    >>> with warnings.catch_warnings(action="ignore"):
+    ...     home = vr.read_market("meter.csv", imported="Import", timezone="Europe/Berlin")
+    >>> home["imported"].round(6).tolist()
+    [0.001, 0.003, 0.002]
+    >>> home.attrs["notes"]
+    ["meter.csv: 'Import (kWh)' was converted from kWh to MW"]
     """
     prices = (forward_price, surplus_price, shortage_price)
     given = (*prices, demand_forecast, demand_actual, export_price, load, generation)

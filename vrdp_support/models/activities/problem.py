@@ -1,5 +1,7 @@
 """Any number of activities with linear and quadratic costs, bounds and coupling constraints."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -7,11 +9,13 @@ from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...common import validate
 from ...common.machine import lacking
-from ...common.validate import Array, Index
+from ...common.validate import Array, Index, Required
 from ...core.curve import Curve, Tabulation
+from ...core.keys import with_problem_keys
 from ...core.problem import MAX_CELLS, Problem
 from ...numerics.program import Program
 from . import coupled, independent
@@ -23,40 +27,167 @@ _BREACH = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Activity:
-    """An amount x in [lower, upper] costs cost·x + quadratic_cost·x² and consumes consumption·x.
+    """One decision variable of an `ActivityProblem`, such as a sale, a purchase or an inflow.
 
-    Each is a number or a table. `None` lifts a bound.
+    In each period we choose its amount x between `lower` and `upper`. This costs
+    ``cost * x + quadratic_cost * x**2``, and takes ``consumption * x`` from the store. The amount
+    may have any unit. The arguments are checked when the problem is created.
+
+    Parameters
+    ----------
+    cost : float or array_like, shape (periods,) or (periods, states), default 0.0
+        The cost of one unit of the activity, in currency. Income is a negative cost.
+    quadratic_cost : float or array_like, shape (periods,) or (periods, states), default 0.0
+        The coefficient of x² in the cost, in currency per unit squared, 0 or more.
+    consumption : float or array_like, shape (periods,) or (periods, states), default 0.0
+        The resource that one unit of the activity takes from the store. A negative value refills
+        the store.
+    lower : float or array_like, shape (periods,) or (periods, states), default 0.0
+        The least amount. Give None or ``-inf`` for no bound. To fix the amount, as for an inflow
+        or a demand, make the two bounds equal.
+    upper : float or array_like, shape (periods,) or (periods, states), optional
+        The greatest amount. If it is left out, or is ``inf``, there is no bound.
+
+    See Also
+    --------
+    ActivityProblem : Takes the activities, and explains how their tables are read.
+    Constraint : A limit on several activities together.
+
+    Examples
+    --------
+    An empty reservoir receives 3 units in each period. It sells all 6 in the second period, when
+    the price is 12.
+
+    >>> import vrdp_support as vr
+    >>> activities = {
+    ...     "inflow": vr.Activity(consumption=-1, lower=3, upper=3),
+    ...     "sale": vr.Activity(cost=[-8, -12], consumption=1),
+    ... }
+    >>> problem = vr.ActivityProblem(periods=2, capacity=10, activities=activities, final_price=0)
+    >>> vr.solve(problem).value(0, [10]).round(2)
+    array([[-72.]])
     """
 
-    cost: Any = 0.0
-    quadratic_cost: Any = 0.0
-    consumption: Any = 0.0
-    lower: Any = 0.0
-    upper: Any = None
+    cost: ArrayLike = 0.0
+    quadratic_cost: ArrayLike = 0.0
+    consumption: ArrayLike = 0.0
+    lower: ArrayLike | None = 0.0
+    upper: ArrayLike | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """Bounds, each a number or a table, on a weighted sum of the activities' amounts."""
+    """A linear constraint on the activities of an `ActivityProblem`, which holds in every period.
+
+    The weighted sum of the activities' amounts must lie between `lower` and `upper`. At least one
+    of these two is required. Make them equal for an equality. The arguments are checked when the
+    problem is created.
+
+    Parameters
+    ----------
+    weights : mapping of str to float
+        The weight of each activity in the sum, by its name. An activity that is not listed has
+        the weight 0.
+    lower : float or array_like, shape (periods,) or (periods, states), optional
+        The least value of the sum, in the unit of the sum. If it is left out, or is ``-inf``,
+        there is no lower bound.
+    upper : float or array_like, shape (periods,) or (periods, states), optional
+        The greatest value of the sum, in the unit of the sum. If it is left out, or is ``inf``,
+        there is no upper bound.
+
+    See Also
+    --------
+    ActivityProblem : Takes the constraints, and explains how their tables are read.
+
+    Examples
+    --------
+    Two customers share a pipe that carries 5 units. The first buys its maximum of 2 units at the
+    price 12, and the second buys 3 units at the price 8.
+
+    >>> import vrdp_support as vr
+    >>> problem = vr.ActivityProblem(
+    ...     periods=1,
+    ...     capacity=10,
+    ...     activities={
+    ...         "first": vr.Activity(cost=-12, consumption=1, upper=2),
+    ...         "second": vr.Activity(cost=-8, consumption=1),
+    ...     },
+    ...     constraints=[vr.Constraint({"first": 1, "second": 1}, upper=5)],
+    ...     final_price=0,
+    ... )
+    >>> vr.solve(problem).value(0, [0]).round(2)
+    array([[-48.]])
+    """
 
     weights: Mapping[str, float]
-    lower: Any = None
-    upper: Any = None
+    lower: ArrayLike | None = None
+    upper: ArrayLike | None = None
 
 
+@with_problem_keys
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ActivityProblem(Problem):
-    """Choose an amount of each activity in every period; they share one store.
+    """A problem with linear and quadratic costs, in which several activities share one store.
 
-    `holding_cost` is paid per unit held at the start of a period, and `final_price` is received
-    per unit left at the end.
+    In each period we choose an amount of every activity. The costs of the activities are added,
+    and so are the amounts that they take from the store.
+
+    Parameters
+    ----------
+    {periods}
+    capacity : float
+        The size of the store, in units of the resource, above 0.
+    activities : mapping of str to Activity
+        The activities, by name. The names become the names of the actions. In place of an
+        `Activity` you may give a mapping of its arguments.
+    {final_price}
+    constraints : list or tuple of Constraint, optional
+        Linear constraints on the activities. In place of a `Constraint` you may give a mapping of
+        its arguments. By default there are none.
+    holding_cost : float, default 0.0
+        The cost of each unit that is held at the start of a period, in currency per unit.
+    {optional_keys}
+
+    Raises
+    ------
+    ValueError
+        If an argument is invalid, if no amounts satisfy the bounds and the constraints, or if the
+        cost is unbounded below.
+
+    See Also
+    --------
+    CustomProblem : A problem with other cost functions.
+    Problem : The methods and attributes that all problems have.
+    solve : Find the optimal policy.
+
+    Notes
+    -----
+    {tables}
+
+    Examples
+    --------
+    Sell 10 units over two periods, at the price 8 and then 12. Selling x units has an extra cost
+    of x² / 2. The marginal profits 8 − x and 12 − x are equal for sales of 3 and 7, which earn 79.
+
+    >>> import vrdp_support as vr
+    >>> sale = vr.Activity(cost=[-8, -12], quadratic_cost=0.5, consumption=1)
+    >>> problem = vr.ActivityProblem(
+    ...     periods=2, capacity=10, activities={"sale": sale}, final_price=0
+    ... )
+    >>> solution = vr.solve(problem)
+    >>> solution.value(0, [0]).round(2)
+    array([[-79.]])
+    >>> solution.action(0, [0])["sale"].round(2)
+    array([[3.]])
     """
 
     capacity: float = field()
-    activities: Mapping[str, Any]
-    final_price: Any = None
-    constraints: Sequence[Any] = ()
+    activities: Mapping[str, Activity | Mapping[str, object]]
+    final_price: ArrayLike | Required | None = Required.UNLESS_REPEAT
+    constraints: Sequence[Constraint | Mapping[str, object]] = ()
     holding_cost: float = 0.0
+    #: `final_price`, with an entry for every state.
+    _final_prices: Array = field(init=False)
     #: Cost, quadratic cost, consumption, lower and upper: shape (5, periods, states, activities).
     _tables: Array = field(init=False)
     _matrix: Array = field(init=False)
@@ -92,11 +223,13 @@ class ActivityProblem(Problem):
             _made(Constraint, f"constraints[{i}]", given)
             for i, given in enumerate(self.constraints)
         )
+        final_prices = validate.final_price(self.final_price, self.states, needed=not self.repeat)
         validate.assign(
             self,
             activities=activities,
             constraints=constraints,
-            final_price=validate.final_price(self.final_price, self.states, needed=not self.repeat),
+            final_price=final_prices,
+            _final_prices=final_prices,
             holding_cost=validate.number("holding_cost", self.holding_cost),
         )
         tables = np.empty((5, self.periods, self.states, len(activities)))
@@ -189,13 +322,13 @@ class ActivityProblem(Problem):
         return np.full_like(depletion, -self.holding_cost)
 
     def final_cost(self, depletion: Array, state: Index) -> Array:
-        return self.final_price[state] * (depletion - self.capacity)
+        return self._final_prices[state] * (depletion - self.capacity)
 
     def final_slope(self, depletion: Array, state: Index) -> Array:
-        return self.final_price[state] * np.ones_like(depletion)
+        return self._final_prices[state] * np.ones_like(depletion)
 
     def act(self, t: int, state: Index, consumption: Array) -> Array | None:
-        """A lone activity has only one amount for each consumption."""
+        # A single activity has only one amount for each consumption.
         if len(self.activities) > 1 or self.constraints or not self._tables[2, t].all():
             return None
         rate, lower, upper = self._tables[2:, t, state]
@@ -204,7 +337,7 @@ class ActivityProblem(Problem):
     def search_box(
         self, t: int, state: Index, least: Array, most: Array
     ) -> tuple[Array, Array] | None:
-        """Leave the search to a program, unless it needs Clarabel, which a browser lacks."""
+        # Leave the search to a program, unless it needs Clarabel, which a browser lacks.
         searched = not self.constraints and self._tables[1].any() and lacking("clarabel")
         return (self._bounded[3, t, state], self._bounded[4, t, state]) if searched else None
 

@@ -1,5 +1,7 @@
 """The book's running example. Its prices and demand are invented."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ...common import validate
@@ -22,33 +24,56 @@ def example_retailer(
     persistence: float = 0.8,
     start_hour: int = 0,
 ) -> BatteryProblem:
-    """Return a retailer with an ideal battery, who decides once an hour. The data are invented.
+    """Return the book's running example: an electricity retailer with an ideal battery.
 
-    The forward price averages about 50 €/MWh, with peaks in the morning and the evening. A surplus
-    sells for 20 less and a shortage costs 30 more. Demand runs from 40 to 50 MWh an hour. What is
-    left at the end is sold at the forward price of that hour, as in equation (44).
+    The retailer decides once an hour. The data are invented. The forward price averages about
+    50 €/MWh, with peaks in the morning and the evening. A surplus sells for 20 €/MWh less, and a
+    shortage costs 30 €/MWh more. The demand is between 40 and 50 MWh per hour. Energy that is left
+    at the end is sold at the forward price of that hour, as in the paper's equation (44).
 
     Parameters
     ----------
-    periods
+    periods : int, default 24
         The number of hours.
-    states
-        The number of states of the price chain, cheapest first.
-    capacity
-        The battery's size, MWh.
-    elasticity
-        q, in €/MWh².
-    error_sd
-        The standard deviation of the normal forecast error, MWh.
-    deep_discharge_weight
-        The weight of χ, which begins at half the capacity, in €/MWh² an hour; 0 for no penalty.
-    volatility
-        The standard deviation of the logarithm of the factor by which the chain multiplies the
-        forward price.
-    persistence
-        The hourly autocorrelation of that logarithm.
-    start_hour
-        The hour of the day at t = 0. For a short horizon, 16 takes in the evening peak.
+    states : int, default 3
+        The number of states of the Markov chain for the price. State 0 has the lowest price.
+    capacity : float, default 60.0
+        The size of the battery, in MWh. It has no losses and no limits on power.
+    elasticity : float, default 0.2
+        The linear price impact q, in €/MWh²: the rise in the forward price per MWh bought.
+    error_sd : float, default 5.0
+        The standard deviation of the demand's forecast error, in MWh, above 0. The error is
+        normal, with mean zero.
+    deep_discharge_weight : float, default 0.05
+        The weight of the `DeepDischarge` penalty, in €/MWh² per hour. The penalty begins at half
+        the capacity. Give 0 for no penalty.
+    volatility : float, default 0.15
+        The stationary standard deviation of the logarithm of the forward price, at a given hour.
+    persistence : float, default 0.8
+        The autocorrelation of that logarithm from one hour to the next, from −1 to 1.
+    start_hour : int, default 0
+        The hour of the day at t = 0, from 0 to 23. With few periods, 16 includes the evening peak.
+
+    Returns
+    -------
+    BatteryProblem
+        The problem, ready for `solve`.
+
+    See Also
+    --------
+    BatteryProblem : Pose a problem with your own data.
+
+    Examples
+    --------
+    >>> import vrdp_support as vr
+    >>> problem = vr.example_retailer(periods=6, capacity=20)
+    >>> problem
+    BatteryProblem(periods=6, states=3, capacity=20, actions=('delivered', 'margin'))
+
+    The forward price in the first hour, in each of the three states:
+
+    >>> problem.market.forward_price[0].round(1)
+    array([33.2, 41. , 50.7])
     """
     periods = validate.whole("periods", periods, 1, MAX_PERIODS)
     capacity = validate.number("capacity", capacity, positive=True)

@@ -1,34 +1,84 @@
 """The distribution F of the demand forecast's error ε, equations (35) and (37)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Protocol, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...common import validate
 from ...common.validate import Array
 
 MAX_CORNERS = 2_000_000
-#: On E[(u − ε)⁺], as a share of the distribution's spread, or else of u's own `_ROUNDING`. The
+#: On E[(u − ε)⁺], as a share of the interquartile range, or else of u's own `_ROUNDING`. The
 #: table is the distribution for every solver and for the bounds, as the manual says.
 _TOLERANCE, _ROUNDING = 2e-10, 1e-15
-#: Quantiles stop at this chance. Beyond it the cost's slope is within that share of its limit.
+#: Quantiles stop at this probability. Beyond it the cost's slope is within that share of its limit.
 _TAIL = 1e-13
 _APART = 1e-12  # keeps positions rising; they only say where a curve is tabulated
 _NOT_ZERO = 1e-100  # stands in for a divisor of zero, where either end is the same
 
 
-class ForecastError:
-    """A SciPy distribution, a sample, or a scenario file's `error` block.
+class Distribution(Protocol):
+    """A distribution of ``scipy.stats``. It also has a quantile function, `ppf` or `icdf`."""
 
-    F is held as a rising broken line, upright at an atom. That is exact for a sample. For a
-    continuous distribution the corners are placed so that E[(u − ε)⁺] is right to 1e-10 of the
-    interquartile range. The cdf, its inverse and its integral then always agree with one another.
+    def cdf(self, x: Any, /) -> Any: ...
+
+    def mean(self) -> Any: ...
+
+
+class ForecastError:
+    """The distribution of the forecast error ε: actual demand minus forecast demand, in MWh.
+
+    A `Market` creates one from its argument ``error``. The errors of different periods are
+    independent, and have the same distribution.
+
+    Parameters
+    ----------
+    given : distribution, array_like of shape (samples,), or mapping
+        The distribution, which must have a finite mean. It takes one of these forms:
+
+        - A continuous or discrete SciPy distribution, such as ``scipy.stats.norm(scale=5)``.
+        - A sample of up to 1,000,000 errors, which are equally likely.
+        - A mapping with a name from ``scipy.stats`` and its parameters, such as
+          ``{"distribution": "norm", "scale": 5}``.
+        - A mapping with a sample, such as ``{"samples": [-1, 0, 2]}``.
+
+    Attributes
+    ----------
+    mean : float
+        The expected error, in MWh.
+    block : dict or None
+        The mapping that describes the distribution in a scenario file. It is None if the
+        distribution is neither a sample nor a named distribution of ``scipy.stats``.
+
+    See Also
+    --------
+    Market : The prices at which a surplus and a shortage are settled.
+
+    Notes
+    -----
+    The distribution function F is stored as a piecewise-linear function, with a vertical segment
+    at each value that has a positive probability. This is exact for a sample. For a continuous
+    distribution, the breakpoints are placed so that the error in the expected surplus is about
+    1e-10 of the interquartile range. So `cdf`, `quantile` and `surplus` always agree with one
+    another.
+
+    Examples
+    --------
+    >>> import vrdp_support as vr
+    >>> from scipy import stats
+    >>> error = vr.ForecastError(stats.norm(scale=5))
+    >>> print(f"{error.cdf(5):.3f}")
+    0.841
+    >>> vr.ForecastError([-1, 0, 4]).mean
+    1.0
     """
 
-    def __init__(self, given: Any) -> None:
+    def __init__(self, given: Distribution | ArrayLike | Mapping[str, object]) -> None:
         distribution = _from_block(given) if isinstance(given, Mapping) else given
-        #: The `error` block that states this distribution, if there is one.
         self.block: dict[str, Any] | None
         if hasattr(distribution, "cdf"):
             self.block = _to_block(distribution)
@@ -58,41 +108,212 @@ class ForecastError:
     def __repr__(self) -> str:
         return f"ForecastError({validate.show(self.block)})"
 
-    def cdf(self, u: Any) -> Array:
-        """Return F(u)."""
-        return np.interp(u, self._u, self._cdf)
+    def cdf(self, u: ArrayLike) -> Array:
+        """Return the distribution function F(u): the probability that the error is at most u.
 
-    def quantile(self, probability: Any) -> Array:
-        """Return F⁻¹, which stays finite at 0 and 1."""
+        Parameters
+        ----------
+        u : float or array_like
+            The planned imbalance: energy supplied beyond the forecast demand, in MWh.
+
+        Returns
+        -------
+        float or ndarray
+            The probability, with the shape of `u`.
+
+        Examples
+        --------
+        This error is uniform between −2 and 2.
+
+        >>> import vrdp_support as vr
+        >>> error = vr.ForecastError({"distribution": "uniform", "loc": -2, "scale": 4})
+        >>> error.cdf([-1, 0, 1]).round(2)
+        array([0.25, 0.5 , 0.75])
+        """
+        return np.interp(cast(Array, u), self._u, self._cdf)
+
+    def quantile(self, probability: ArrayLike) -> Array:
+        """Return the quantile function, which is the inverse of `cdf`.
+
+        Parameters
+        ----------
+        probability : float or array_like
+            From 0 to 1. It is clipped to the range from 1e-13 to 1 − 1e-13, so that the result is
+            always finite.
+
+        Returns
+        -------
+        float or ndarray
+            The error, in MWh, with the shape of `probability`.
+
+        Examples
+        --------
+        This error is uniform between −2 and 2.
+
+        >>> import vrdp_support as vr
+        >>> error = vr.ForecastError({"distribution": "uniform", "loc": -2, "scale": 4})
+        >>> error.quantile([0.25, 0.75]).round(2)
+        array([-1.,  1.])
+        """
         return np.interp(np.clip(probability, _TAIL, 1 - _TAIL), self._cdf, self._u)
 
-    def surplus(self, u: Any) -> Array:
-        """Return E[(u − ε)⁺], the paper's h⁺."""
+    def surplus(self, u: ArrayLike) -> Array:
+        """Return the expected surplus E[max(u − ε, 0)], which is the paper's h⁺.
+
+        Parameters
+        ----------
+        u : float or array_like
+            The planned imbalance: energy supplied beyond the forecast demand, in MWh.
+
+        Returns
+        -------
+        float or ndarray
+            The expected surplus, in MWh, with the shape of `u`.
+
+        See Also
+        --------
+        ForecastError.shortage : The expected shortage.
+
+        Examples
+        --------
+        With u = 1, the surplus is 3 or 0, each with probability one half.
+
+        >>> import vrdp_support as vr
+        >>> float(vr.ForecastError([-2, 2]).surplus(1))
+        1.5
+        """
         u = np.maximum(u, self._u[0])
         corner = np.searchsorted(self._u[1:], u, side="right")
         run = u - self._u[corner]
         return self._surplus[corner] + run * (self._cdf[corner] + run * self._density[corner] / 2)
 
-    def shortage(self, u: Any) -> Array:
-        """Return E[(ε − u)⁺], the paper's h⁻."""
-        return self.surplus(u) - u + self.mean
+    def shortage(self, u: ArrayLike) -> Array:
+        """Return the expected shortage E[max(ε − u, 0)], which is the paper's h⁻.
+
+        Parameters
+        ----------
+        u : float or array_like
+            The planned imbalance: energy supplied beyond the forecast demand, in MWh.
+
+        Returns
+        -------
+        float or ndarray
+            The expected shortage, in MWh, with the shape of `u`.
+
+        See Also
+        --------
+        ForecastError.surplus : The expected surplus.
+
+        Examples
+        --------
+        With u = 1, the shortage is 0 or 1, each with probability one half.
+
+        >>> import vrdp_support as vr
+        >>> float(vr.ForecastError([-2, 2]).shortage(1))
+        0.5
+        """
+        return self.surplus(u) - cast(Array, u) + self.mean
 
     def corners(self, most: int) -> Array | None:
-        """Return the positions of all corners of a sample that has at most so many."""
+        """Return the positions of the breakpoints of a discrete distribution's F.
+
+        This method serves the solvers. `position` explains what a position is.
+
+        Parameters
+        ----------
+        most : int
+            The greatest number of breakpoints to return. Each possible error has two.
+
+        Returns
+        -------
+        ndarray of shape (breakpoints,), or None
+            The positions. It is None if the distribution is continuous or has more breakpoints.
+
+        Examples
+        --------
+        >>> import vrdp_support as vr
+        >>> error = vr.ForecastError([-2, 2])
+        >>> error.at(error.corners(10))
+        (array([-2., -2.,  2.,  2.]), array([0. , 0.5, 0.5, 1. ]))
+        """
         return self._position if self._discrete and len(self._u) <= most else None
 
     def position(self, u: Array) -> Array:
-        """Return the position along the line at which it passes `u`."""
+        """Return the position at which the graph of F passes through `u`.
+
+        This method serves the solvers. A position is a parameter that runs from 0 to 1 along the
+        graph, including its vertical segments. Evenly spaced positions give an accurate table.
+
+        Parameters
+        ----------
+        u : ndarray
+            The planned imbalance, in MWh.
+
+        Returns
+        -------
+        ndarray
+            The position, from 0 to 1, with the shape of `u`.
+
+        Examples
+        --------
+        >>> import vrdp_support as vr
+        >>> import numpy as np
+        >>> vr.ForecastError([-2, 2]).position(np.array([0.0])).round(2)
+        array([0.5])
+        """
         return np.interp(u, self._u, self._position)
 
     def at(self, position: Array) -> tuple[Array, Array]:
-        """Return u and F at a position along the line."""
+        """Return the point of the graph of F at a position. This serves the solvers.
+
+        Parameters
+        ----------
+        position : ndarray
+            The position along the graph, from 0 to 1, as the method `position` defines it.
+
+        Returns
+        -------
+        u, probability : ndarray
+            The imbalance in MWh, and F there. Both have the shape of `position`.
+
+        Examples
+        --------
+        >>> import vrdp_support as vr
+        >>> import numpy as np
+        >>> vr.ForecastError([-2, 2]).at(np.array([0.0, 1.0]))
+        (array([-2.,  2.]), array([0., 1.]))
+        """
         return np.interp(position, self._position, self._u), np.interp(
             position, self._position, self._cdf
         )
 
     def crossing(self, weight: Array, target: Array) -> tuple[Array, Array, Array]:
-        """Return u, F and the position at which u + weight·F equals `target`, for weight ≥ 0."""
+        """Solve u + weight · F(u) = target for u. This serves the solvers.
+
+        Parameters
+        ----------
+        weight : ndarray
+            The weight of F, in MWh, 0 or more.
+        target : ndarray
+            The right-hand side, in MWh. It broadcasts with `weight`.
+
+        Returns
+        -------
+        u, probability, position : ndarray
+            The solution in MWh, F there, and its position along the graph of F. All have the
+            broadcast shape of the arguments.
+
+        Examples
+        --------
+        Between −2 and 2 this F is 0.5, so u + 4 · 0.5 = 3 gives u = 1.
+
+        >>> import vrdp_support as vr
+        >>> import numpy as np
+        >>> error = vr.ForecastError([-2, 2])
+        >>> u, probability, position = error.crossing(np.array([4.0]), np.array([3.0]))
+        >>> u.round(2), probability.round(2)
+        (array([1.]), array([0.5]))
+        """
         weight, target = np.broadcast_arrays(weight, target)
         low, high = np.zeros(target.shape, np.intp), np.full(target.shape, len(self._u) - 1)
         for _ in range(len(self._u).bit_length()):

@@ -1,36 +1,92 @@
 """The retailer with a battery, from the paper's sections 4 and 5."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...common import validate
 from ...common.validate import Array, Index
 from ...core.curve import Tabulation
+from ...core.keys import with_problem_keys
 from ...core.store import ROUNDING
 from ...numerics.program import CurvedTerm, Program
 from ...numerics.search import minimise_scalar
 from . import curve as battery_curve
-from .base import WithBattery
+from .base import WithBattery, with_battery_keys
 from .trading import Market, Trading, trading_tables
 
 #: A share of the capacity that puts first tangents either side of an atom. Any tangent is valid.
 _TANGENTS_APART = 1e-6
 
 
+@with_problem_keys
+@with_battery_keys
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class BatteryProblem(WithBattery):
-    """Buy `margin` (f) above forecast demand, and have the battery deliver `delivered` (b).
+    """A battery that trades in an electricity market, and may help to supply a demand.
 
-    The cost is (57), the consumption (54), and the final cost (44). In a market with no forecast
-    error f = −b, and `delivered` is the only decision.
+    This is the retailer of the paper's sections 4 and 5. An action has two parts, both in MWh:
+
+    - ``delivered`` is the energy that the battery delivers. It is negative when charging.
+    - ``margin`` is the energy bought in advance, minus the forecast demand.
+
+    Their sum is the planned imbalance. In a market without a forecast error it must be zero, so
+    ``delivered`` is the only decision. The cost is the paper's equation (57) plus the battery's
+    wear, the consumption is (54), and the final cost is (44). The resource is energy, in MWh.
+
+    Parameters
+    ----------
+    {periods}
+    {battery}
+    market : Market
+        The prices, the demand and its forecast error.
+    {final_price}
+    {period_hours}
+    {optional_keys}
+
+    Attributes
+    ----------
+    capacity : float
+        The usable energy of the battery, in MWh. At this depletion the battery is empty.
+
+    See Also
+    --------
+    example_retailer : A ready-made problem of this class.
+    SiteProblem : A battery behind a meter, with separate import and export prices.
+    Problem : The methods and attributes that all problems have.
+    solve : Find the optimal policy.
+
+    Notes
+    -----
+    {tables}
+
+    Examples
+    --------
+    An empty battery buys 10 MWh at the price 20. After losses it sells 9 MWh at the price 50. The
+    cost is 200 − 450.
+
+    >>> import vrdp_support as vr
+    >>> problem = vr.BatteryProblem(
+    ...     periods=2,
+    ...     battery=vr.Battery(10, discharge_efficiency=0.9),
+    ...     market=vr.Market(forward_price=[20, 50]),
+    ...     final_price=0,
+    ... )
+    >>> solution = vr.solve(problem)
+    >>> solution.value(0, [10]).round(2)
+    array([[-250.]])
+    >>> solution.action(0, [10])["delivered"].round(2)
+    array([[-10.]])
     """
 
     market: Market
-    #: The market's tables, spread to (periods, states).
+    #: The market's tables, each broadcast to shape (periods, states).
     trading: Trading = field(init=False)
 
     _table_keys = (*WithBattery._table_keys, "market", "final_price")
@@ -56,7 +112,7 @@ class BatteryProblem(WithBattery):
         margin = 0.0 - delivered if self.market.error is None else action[..., 1]
         return {"margin": margin, "delivered": delivered}
 
-    def unnamed(self, amounts: Mapping[str, Any]) -> Array:
+    def unnamed(self, amounts: Mapping[str, ArrayLike]) -> Array:
         given = validate.keys("action", amounts, ("margin", "delivered"), self.action_names)
         return super().unnamed({name: given[name] for name in self.action_names})
 
@@ -88,6 +144,11 @@ class BatteryProblem(WithBattery):
 
     @cached_property
     def why_not_convex(self) -> str:
+        """A text that says why the model is not convex. It is empty if the model is convex.
+
+        With losses, a price can be so negative that wasting energy would be profitable. The cost
+        is then not convex.
+        """
         battery = self.battery
         if battery.charge_efficiency * battery.discharge_efficiency == 1 or not all(self._limits):
             return ""
@@ -125,12 +186,11 @@ class BatteryProblem(WithBattery):
         return self._action(low, lower), self._action(high, upper)
 
     def program(self, t: int, state: int) -> Program:
-        """Return the period in terms of the discharge, the charge and the forward volume.
-
-        With losses, doing both at once could be a cheap way to make room. So each then trades on a
-        market of its own, and the cost of resting is taken off once: a convex cost has
-        c(x) + c(−y) − c(0) ≥ c(x − y), so nothing is gained by doing both.
-        """
+        # The variables are the discharge, the charge and the forward volume.
+        #
+        # With losses, doing both at once could be a cheap way to make room. So each then trades on
+        # a market of its own, and the cost of resting is taken off once: a convex cost has
+        # c(x) + c(−y) − c(0) ≥ c(x − y), so nothing is gained by doing both.
         trading, battery = self.trading.select((t, state)), self.battery
         error, demand = trading.error, trading.demand
         lossy = battery.charge_efficiency * battery.discharge_efficiency < 1
@@ -188,10 +248,8 @@ class BatteryProblem(WithBattery):
         return self.trading.select((..., None)).around(ends)[0]
 
     def respond(self, t: int, depletion: Array, state: Index, price: Array) -> Array:
-        """Return (62) and (63), cut off at the battery's limits and at one whole store.
-
-        The cut gives every price a response, so the curve's ends become jumps that can be filled.
-        """
+        # Equations (62) and (63), cut off at the battery's limits and at one whole store. The cut
+        # gives every price a response, so the curve's ends become jumps that can be filled.
         trading, battery = self.trading.select((t, state)), self.battery
         at_ends, ends = self._end_margins[t, state], (self._limits[0], 0.0, self._limits[1])
         worths = (

@@ -1,30 +1,84 @@
 """The market that a battery faces, and the cheapest way to trade around a given delivery."""
 
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...common import labels, validate
 from ...common.validate import Array
-from .forecast_error import ForecastError
+from .forecast_error import Distribution, ForecastError
 from .time_index import TimeIndex, time_index
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Market:
-    """Prices per MWh and demand in MWh per period, each a number or a table.
+    """The prices and the demand that a battery faces in a `BatteryProblem`.
 
-    The paper's symbols are ψ⁰ (`forward_price`), d (`demand`), q (`elasticity`), ε (`error`),
-    ψ⁺ (`surplus_price`) and ψ⁻ (`shortage_price`). With no `error` there is no imbalance.
+    Energy is bought or sold in advance at the forward price. If the demand has a forecast error,
+    the remaining surplus or shortage is then settled at the balancing prices. Give `error`,
+    `surplus_price` and `shortage_price` together, or none of them.
+
+    Parameters
+    ----------
+    forward_price : float or array_like, shape (periods,) or (periods, states)
+        The price ψ⁰ of energy traded in advance, in currency per MWh. It may be negative.
+    demand : float or array_like, shape (periods,) or (periods, states), default 0.0
+        The forecast demand d, in MWh per period.
+    elasticity : float, default 0.0
+        The linear price impact q, in currency per MWh², 0 or more. Buying y MWh in advance costs
+        ``(forward_price + elasticity * y) * y``.
+    error : ForecastError, distribution, array_like or mapping, optional
+        The distribution of actual minus forecast demand, ε, in MWh. It may be a SciPy
+        distribution, a sample, or any other form that `ForecastError` takes. If it is left out,
+        the demand is known exactly and there is no imbalance.
+    surplus_price : float or array_like, shape (periods,) or (periods, states), optional
+        The expected price ψ⁺ received for a surplus, in currency per MWh. It is required with
+        `error`, and not allowed without it.
+    shortage_price : float or array_like, shape (periods,) or (periods, states), optional
+        The expected price ψ⁻ paid for a shortage, in currency per MWh. It is required with
+        `error`, and not allowed without it.
+
+    See Also
+    --------
+    BatteryProblem : Takes the market, and explains how its tables are read.
+    calibrate : Estimate a market from historical data.
+
+    Notes
+    -----
+    The shapes of the tables are checked when the `BatteryProblem` is created. So are two
+    conditions. The surplus price must not exceed the shortage price, or the cost is not convex.
+    Without elasticity, the forward price must lie between the two, or the profit is unbounded.
+
+    Examples
+    --------
+    The error is uniform between −3 and 3 MWh. As in the newsvendor problem, the optimal margin
+    above the forecast is its quantile at (110 − 50) / (110 − 20) = 2/3, which is 1 MWh.
+
+    >>> import vrdp_support as vr
+    >>> market = vr.Market(
+    ...     forward_price=50,
+    ...     demand=10,
+    ...     error={"distribution": "uniform", "loc": -3, "scale": 6},
+    ...     surplus_price=20,
+    ...     shortage_price=110,
+    ... )
+    >>> problem = vr.BatteryProblem(periods=1, battery=vr.Battery(5), market=market, final_price=0)
+    >>> vr.solve(problem).action(0, [5])["margin"].round(2)  # the battery is empty
+    array([[1.]])
     """
 
-    forward_price: Any
-    demand: Any = 0.0
+    forward_price: ArrayLike
+    demand: ArrayLike = 0.0
     elasticity: float = 0.0
-    error: Any = None
-    surplus_price: Any = None
-    shortage_price: Any = None
+    error: ForecastError | Distribution | ArrayLike | Mapping[str, object] | None = None
+    surplus_price: ArrayLike | None = None
+    shortage_price: ArrayLike | None = None
     #: The time index that the tables came with. It is an argument so that `replace` keeps it.
     _index: TimeIndex | None = None
     #: Likewise, the labels of their columns.
@@ -59,6 +113,16 @@ class Market:
         return f"Market({', '.join(shown)})"
 
 
+def _hide_private_arguments(function: Callable[..., None]) -> None:
+    """Keep the arguments whose names begin with an underscore out of what ``help()`` shows."""
+    signature = inspect.signature(function)
+    public = [given for name, given in signature.parameters.items() if not name.startswith("_")]
+    vars(function)["__signature__"] = signature.replace(parameters=public)
+
+
+_hide_private_arguments(Market.__init__)
+
+
 class Trading(NamedTuple):
     """A market's tables, as arrays of one shape, with the paper's formulas (55) to (63)."""
 
@@ -69,7 +133,7 @@ class Trading(NamedTuple):
     elasticity: float
     error: ForecastError | None
 
-    def select(self, where: Any) -> "Trading":
+    def select(self, where: Any) -> Trading:
         """Return the entries `where` of every table."""
         forward, demand, surplus, shortage = (table[where] for table in self[:4])
         return Trading(forward, demand, surplus, shortage, self.elasticity, self.error)
@@ -151,4 +215,5 @@ def trading_tables(market: Market, periods: int, states: int) -> Trading:
                 f"and market.shortage_price ({surplus[at]:g} to {shortage[at]:g}), so profit is "
                 "unbounded; move it between them, or give market.elasticity a value above 0."
             )
-    return Trading(forward, demand, surplus, shortage, market.elasticity, market.error)
+    error = cast("ForecastError | None", market.error)  # a Market converts what it is given
+    return Trading(forward, demand, surplus, shortage, market.elasticity, error)

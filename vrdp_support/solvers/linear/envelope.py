@@ -54,7 +54,7 @@ def _segments(
     line: BrokenLine, curve: Corners, store: StoreStep, z: int, edges: Array, close: float
 ) -> tuple[list[Segment], float, float]:
     """Return the segments between the edges, their steepest slope and their largest miss."""
-    knots, future, retention = line.knots, line.values[z], store.retention[z]
+    knots, continuation, retention = line.knots, line.values[z], store.retention[z]
     lean = ARITHMETIC * store.capacity
     places, heights, slopes = pieces(curve.consumption[z], curve.cost[z], lean)
     found, steepest, missed = [(0.0, 0.0, 0.0, 0.0)][:0], 0.0, 0.0
@@ -68,10 +68,10 @@ def _segments(
         most = (stretch[2, 0], stretch[2, 1] - stretch[2, 0])
         binds = (max(stretch[1]) > places[0], min(stretch[2]) < places[-1])
         for j in range(len(knots) if span[0] <= span[1] else 0):
-            if future[j] == np.inf:
+            if continuation[j] == np.inf:
                 continue
-            left = cell_slope(knots, future, j - 1, -np.inf)
-            right = cell_slope(knots, future, j, np.inf)
+            left = cell_slope(knots, continuation, j - 1, -np.inf)
+            right = cell_slope(knots, continuation, j, np.inf)
             steepest = max(steepest, abs(right)) if right < np.inf else steepest
             for k in range(len(slopes)):
                 # Within piece k of the cost, only a choice that no small change improves counts.
@@ -80,11 +80,11 @@ def _segments(
                 at_corner = k == 0 or slopes[k - 1] + right < 0 if rises else k == len(slopes) - 1
                 for way in range(3):
                     if way == 0 and rises and slopes[k] + left <= 0:
-                        used, end, later = (knots[j] - kept[0], -kept[1]), j, 0.0
+                        used, end, continuation_slope = (knots[j] - kept[0], -kept[1]), j, 0.0
                     elif way == 1 and cell and at_corner:
-                        used, end, later = (places[k + side], 0.0), j + 1, right
+                        used, end, continuation_slope = (places[k + side], 0.0), j + 1, right
                     elif way == 2 and cell and binds[side]:
-                        used, end, later = (most if side else least), j + 1, right
+                        used, end, continuation_slope = (most if side else least), j + 1, right
                     else:
                         continue
                     after = (kept[0] + used[0], kept[1] + used[1]) if way else (knots[j], 0.0)
@@ -96,8 +96,12 @@ def _segments(
                     s, to, miss = narrow(part, used[0] - most[0], used[1] - most[1], slack)
                     if s <= to:
                         now = heights[k] + slopes[k] * (used[0] + used[1] * s - places[k])
-                        value = now + future[j] + later * (after[0] + after[1] * s - knots[j])
-                        slope = (slopes[k] * used[1] + later * after[1]) / width
+                        value = (
+                            now
+                            + continuation[j]
+                            + continuation_slope * (after[0] + after[1] * s - knots[j])
+                        )
+                        slope = (slopes[k] * used[1] + continuation_slope * after[1]) / width
                         ends = (1 - s) * start + s * stop, (1 - to) * start + to * stop
                         found.append((ends[0], max(ends), value, slope))
                         steepest = max(steepest, abs(slope), abs(slopes[k]) * (way != 1))
@@ -195,16 +199,16 @@ def _eased(line: list[Knot], most: float, side: float) -> tuple[list[Knot], bool
 
 
 def step(
-    future: BrokenLine, curve: Corners, store: StoreStep, edges: Array, steep: Steepness
+    continuation: BrokenLine, curve: Corners, store: StoreStep, edges: Array, steep: Steepness
 ) -> Stepped:
     """Take the step in every state, between the `edges` of what is feasible there."""
     states = len(edges)
     starts = np.zeros(states + 1, np.intp)
     accounts = np.zeros((3, states))
-    rows = _ROOM * states * (len(future.knots) + curve.cost.shape[1])
+    rows = _ROOM * states * (len(continuation.knots) + curve.cost.shape[1])
     while True:
         table = np.empty((rows, 2))
-        jumps, eased = _step(future, curve, store, edges, steep, table, starts, accounts)
+        jumps, eased = _step(continuation, curve, store, edges, steep, table, starts, accounts)
         if starts[-1] <= rows:
             return Stepped(table[: starts[-1]], starts, accounts, jumps, eased)
         rows = starts[-1]  # the table was too short
@@ -212,7 +216,7 @@ def step(
 
 @compiled
 def _step(
-    future: BrokenLine,
+    continuation: BrokenLine,
     curve: Corners,
     store: StoreStep,
     edges: Array,
@@ -227,7 +231,7 @@ def _step(
     for z in range(states):
         close = ROUNDING * capacity
         while edges[z, 0] <= edges[z, 1] and close < 1000 * CLOSE * capacity:
-            segments, slope, missed = _segments(future, curve, store, z, edges[z], close)
+            segments, slope, missed = _segments(continuation, curve, store, z, edges[z], close)
             first, last = np.inf, -np.inf
             for start, stop, _, _ in segments:
                 first, last = min(first, start), max(last, stop)

@@ -14,7 +14,7 @@ from ...numerics.compiled import compiled
 from ..curves import STRAIGHT, Curves
 from ..expectation import expect, moves
 from ..grid import even_grid
-from ..recursion import Recursion, stride_for
+from ..recursion import GridRecursion, stride_for
 from .lattice import Ahead, Lattice, steps
 from .pieces import MERGED, TIE, BrokenLine, pieces
 
@@ -40,10 +40,15 @@ def lattice_cells(problem: Problem, edges: Edges, curves: Curves, most: int) -> 
 
 def _shares(problem: Problem, edges: Edges, curves: Curves) -> Iterator[Array]:
     """Yield the edges and the corners of the costs, as shares of the capacity."""
-    corners = (curves(*block).consumption for block in curves.blocks())
-    ends = (np.nan_to_num(x, posinf=0, neginf=0) for x in edges if x.strides[0])
-    for amounts in (x for source in (ends, corners) for x in source):
-        yield (amounts.ravel() / problem.capacity).clip(-1, 1)
+
+    def as_shares(amounts: Array) -> Array:
+        return (amounts.ravel() / problem.capacity).clip(-1, 1)
+
+    if not edges.whole_store:
+        for ends in (edges.value, edges.continuation):
+            yield as_shares(np.nan_to_num(ends, posinf=0, neginf=0))
+    for block in curves.blocks():
+        yield as_shares(curves(*block).consumption)
 
 
 def straight(problem: Problem, cells: int = 1) -> bool:
@@ -56,17 +61,18 @@ def straight(problem: Problem, cells: int = 1) -> bool:
     return True
 
 
-class Exact(Recursion):
+class Exact(GridRecursion):
     """Values on a lattice. It offers what `Lines` does, with no errors but those of rounding."""
 
-    jumps = eased = False
+    form = "lattice"
+    jumps = False
 
     def __init__(
         self, problem: Problem, edges: Edges, curves: Curves, cells: int, tolerance: float | None
     ) -> None:
         grid, states = even_grid(edges, problem.capacity, cells + 1), np.arange(problem.states)
         self._lattice = Lattice(grid.levels[0].copy(), np.array(problem.level_cost(grid.levels[0])))
-        self._curves, self._chain = curves, moves(problem.transition)
+        self._curves, self._chain = curves, moves(problem.transitions)
         final = np.empty((problem.states, 1, cells + 1))
         final[:, 0] = problem.final_cost(grid.levels[0], states[:, None])
         super().__init__(problem, grid, final, stride_for(problem, cells + 1, 10**5), tolerance)
@@ -87,6 +93,11 @@ class Exact(Recursion):
             sag = max(sag, curve.sag().max())
         return 2 * miss * slope + sag
 
+    @property
+    def beneath(self) -> "Exact":
+        """The recursion whose errors hold on the lower side, which is this one."""
+        return self
+
     def errors(self, t: int) -> Array:
         """Return, by state, how far V_t can lie below and above the step from W_t."""
         periods = self.problem.horizon if self.problem.repeat else self.problem.periods - t
@@ -100,30 +111,36 @@ class Exact(Recursion):
         flat = values.reshape(len(values), self.problem.states, -1)
         steps(ahead, self._curves(start, stop).corners(), self._lattice, flat)
 
-    def future(self, t: int) -> BrokenLine:
+    def continuation(self, t: int) -> BrokenLine:
         """Return W_t, less its offset."""
-        levels, (low, high) = self._lattice.levels, self.grid.edges.future[t].T[..., None]
-        future = self.problem.expect(
+        levels, (low, high) = self._lattice.levels, self.grid.edges.continuation[t].T[..., None]
+        continuation = self.problem.expect(
             t, np.where(self.grid.finite(t + 1), self.values(t + 1)[:, 0], 0)
         )
         outside = np.maximum(low - levels, levels - high) > levels[1] / 2
-        return BrokenLine(levels, np.where(outside, np.inf, future))
+        return BrokenLine(levels, np.where(outside, np.inf, continuation))
 
     def best_moves(self, t: int) -> Index:
         """Return the best consumption in cells, by state and level; 0 where none is feasible."""
         values, levels = np.ascontiguousarray(self.values(t + 1)[:, 0]), self._lattice.levels
-        future, found = np.empty_like(values), np.zeros(values.shape, np.intp)
-        expect(self._chain, t, self.problem.discounts[t], values, future)
-        walk(future, self.grid.next_span[t].copy(), *self._curves.at(t).corners(), levels[1], found)
+        continuation, found = np.empty_like(values), np.zeros(values.shape, np.intp)
+        expect(self._chain, t, self.problem.discounts[t], values, continuation)
+        walk(
+            continuation,
+            self.grid.next_span[t].copy(),
+            *self._curves.at(t).corners(),
+            levels[1],
+            found,
+        )
         return found
 
 
 @compiled
 def walk(
-    future: Array, spans: Index, consumption: Array, cost: Array, cell: float, out: Index
+    continuation: Array, spans: Index, consumption: Array, cost: Array, cell: float, out: Index
 ) -> None:
     """Go downhill from the last level's move, which convexity allows. Ties go as in `decide`."""
-    cells = future.shape[1] - 1
+    cells = continuation.shape[1] - 1
     paid = np.empty(2 * cells + 1)  # by move; those below zero count from the end
     for z in range(len(out)):
         places, heights, slopes = pieces(consumption[z], cost[z], MERGED * cell * cells)
@@ -141,9 +158,14 @@ def walk(
             move = min(max(move, low), high)
             for way in range(-1, 2, 2):
                 while low <= move + way <= high:
-                    now, later = paid[move], future[z, i + move]
-                    gain = now + later - paid[move + way] - future[z, i + move + way]
-                    tie = TIE * (abs(now) + abs(later))
+                    now, continuation_value = paid[move], continuation[z, i + move]
+                    gain = (
+                        now
+                        + continuation_value
+                        - paid[move + way]
+                        - continuation[z, i + move + way]
+                    )
+                    tie = TIE * (abs(now) + abs(continuation_value))
                     if gain < -tie or (gain <= tie and way * move >= 0):
                         break
                     move += way

@@ -48,27 +48,27 @@ class Lattice(NamedTuple):
         steps(ahead, curve.corners(), self, values)
         return values
 
-    def decide(self, future: Array, curve: Curve, depletion: float) -> float:
+    def decide(self, continuation: Array, curve: Curve, depletion: float) -> float:
         """Return the best consumption on one curve, given W on the levels. Idling wins a tie."""
         store = StoreStep(self.levels[-1], np.array([self.retention]), np.empty((0, 3, 2)))
         level, least, most = np.array([[depletion], [-np.inf], [np.inf]])
-        line, corners = np.array(future)[None], (x.reshape(1, -1) for x in curve.corners())
+        line, corners = np.array(continuation)[None], (x.reshape(1, -1) for x in curve.corners())
         asked = Asked(level, np.zeros(1, np.intp), least, most)
         return decide(BrokenLine(self.levels, line), Corners(*corners), store, asked, False)[2, 0]
 
 
 @inner
 def _window(
-    future: Array, low: int, high: int, cost: float, slope: float, work: Array, out: Array
+    continuation: Array, low: int, high: int, cost: float, slope: float, work: Array, out: Array
 ) -> None:
     """Lower `out` to the best move of `low` to `high` cells. A move of k costs cost + slope·k.
 
-    `future` begins `low` cells beyond the first level, and `work` is as long as it, twice over.
+    `continuation` begins `low` cells beyond the first level. `work` has two rows of its length.
     """
-    width, size, covered = high - low + 1, len(future), 1
+    width, size, covered = high - low + 1, len(continuation), 1
     old, new = work[0], work[1]
     for j in range(size):
-        old[j] = future[j] + slope * j
+        old[j] = continuation[j] + slope * j
     while covered < width:  # each pass doubles the window over which `old` holds the least
         shift = min(covered, width - covered)
         size, covered, ahead = size - shift, covered + shift, old[shift:]
@@ -86,10 +86,10 @@ def steps(ahead: Ahead, curve: Corners, lattice: Lattice, values: Array) -> None
     cell, level_cost, retention = lattice.levels[1], lattice.level_cost, lattice.retention
     level_cost = level_cost if level_cost.any() else level_cost[:0]
     _, states, points = values.shape
-    future, work = np.empty((states, points)), np.empty((2, 3 * points))
+    continuation, work = np.empty((states, points)), np.empty((2, 3 * points))
     padded = np.full(3 * points, _FAR)  # W, with a whole store of infinity on either side
     for t in range(len(cost) - 1, -1, -1):
-        expect(chain, t, discounts[t % len(discounts)], values[t + 1], future)
+        expect(chain, t, discounts[t % len(discounts)], values[t + 1], continuation)
         out = values[t]
         for z in range(states):
             first, last = (spans[t, z, 0], spans[t, z, 1]) if len(spans) else (0, points - 1)
@@ -108,19 +108,19 @@ def steps(ahead: Ahead, curve: Corners, lattice: Lattice, values: Array) -> None
                 count = np.uintp(max(stop - start, 0))
                 if share:
                     for i in range(count):
-                        later = (1 - share) * future[z, there + i] + share * future[
+                        between = (1 - share) * continuation[z, there + i] + share * continuation[
                             z, there + i + one
                         ]
-                        out[z, here + i] = min(out[z, here + i], paid + later)
+                        out[z, here + i] = min(out[z, here + i], paid + between)
                 else:
                     for i in range(count):
-                        out[z, here + i] = min(out[z, here + i], paid + future[z, there + i])
+                        out[z, here + i] = min(out[z, here + i], paid + continuation[z, there + i])
                 # The whole numbers of cells between it and the corner before.
                 low, high = whole + 1, int(np.ceil(max(min(before, points), -points) - _SNAP)) - 1
                 if k and low <= high:
                     slope = (cost[t, z, k - 1] - paid) / (before - move)
                     for j in range(points):
-                        padded[points + j] = future[z, j] if first <= j <= last else _FAR
+                        padded[points + j] = continuation[z, j] if first <= j <= last else _FAR
                     window = padded[points + low : 2 * points + high]
                     _window(window, low, high, paid - slope * move, slope, work, out[z])
                 before = move

@@ -7,8 +7,9 @@ too. Growth can make that as large as the value itself. Such a stretch is treate
 takes two recursions to bound: one over its top, and one along its foot.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,8 @@ from ...core.problem import Problem
 from ...core.store import ARITHMETIC
 from ...numerics.convex import hull
 from ..curves import Curves
-from ..cycle import Change, offsets, settle, widened
+from ..cycle import Change
+from ..recursion import Recursion
 from . import envelope, thinning
 from .exact import straight
 from .pieces import MERGED, TIE, BrokenLine
@@ -37,8 +39,25 @@ def _at(line: BrokenLine, levels: Array) -> Array:
     return thinning.read(lines, size * np.arange(states + 1), levels)
 
 
-class Lines:
+class Thinned(NamedTuple):
+    """V_t without χ, after thinning, and the errors that it has collected since the end."""
+
+    line: BrokenLine
+    #: By state, how far the true V_t can lie below and above the line.
+    errors: Array
+    #: The part of the errors that comes from joining the cost's points by chords.
+    sag: float
+
+    @classmethod
+    def exact(cls, line: BrokenLine) -> "Thinned":
+        """Return a line from which to start going back, with no errors yet."""
+        return cls(line, np.zeros((len(line.values), 2)), 0.0)
+
+
+class Lines(Recursion[Thinned]):
     """W_t for every period. It takes the top of a jump, or with a `side` of −1 the foot."""
+
+    form = "lines"
 
     def __init__(
         self,
@@ -54,14 +73,16 @@ class Lines:
         self._curved = not straight(problem) or problem.risk is not None
         least, most = problem.reach()
         self._meets_steps = problem.store.has_steps_between(least.min(), most.max())
-        self._futures: dict[int, BrokenLine] = {}
+        self._continuations: dict[int, BrokenLine] = {}
         self._errors = np.zeros((problem.periods, problem.states, 2))
         #: Whether steps in the rates make V jump, and the errors mere estimates; and whether a
         #: stretch was too steep, so that the errors hold on this `side` alone.
         self.jumps = self.eased = False
-        #: The part of the errors that comes from joining the cost's points by chords.
+        #: The `sag` of V_0.
         self.sag = 0.0
-        self.change = Change()
+        self._steepest = np.inf
+        if problem.compounds:
+            self._steepest = float(np.clip(_STEEPEST[0] / problem.horizon, *_STEEPEST[1:]))
         ends = (
             edges.value[-1]
             if problem.repeat
@@ -70,13 +91,8 @@ class Lines:
         feasible = ends[:, 0] <= ends[:, 1]
         lines = np.column_stack([ends[feasible].ravel(), np.zeros(2 * feasible.sum())])
         final = self._thinned(problem.periods, lines, 2 * np.r_[0, feasible.cumsum()])[0]
-        if problem.repeat:
-            work = problem.periods * (8000 + 20 * problem.states * min(budget.most, 500))
-            settled = settle(problem, self._cycle, self._mix, final, tolerance, work).settled
-            self.change = self.change._replace(settled=settled)
-        else:
-            self._backwards(final)
-        self.offsets = offsets(problem, self.change)
+        work = problem.periods * (8000 + 20 * problem.states * min(budget.most, 500))
+        super().__init__(problem, Thinned.exact(final), tolerance, work)
 
     @cached_property
     def beneath(self) -> "Lines":
@@ -88,51 +104,59 @@ class Lines:
         """Return, by state, how far V_t can lie below and above the step from W_t."""
         return self._errors[t]
 
-    def future(self, t: int) -> BrokenLine:
+    def continuation(self, t: int) -> BrokenLine:
         """Return W_t, less its offset."""
-        return self._futures[t]
+        return self._continuations[t]
 
     @property
     def knots(self) -> int:
         """The most knots that any period has."""
-        return max(len(line.knots) for line in self._futures.values())
+        return max(len(line.knots) for line in self._continuations.values())
 
-    def _backwards(self, line: BrokenLine) -> tuple[BrokenLine, Array]:
-        """Return V_0 without χ, thinned, and its errors."""
-        problem, store, errors = self.problem, self.problem.store, np.zeros(self._errors.shape[1:])
-        most = np.clip(_STEEPEST[0] / problem.horizon, *_STEEPEST[1:])
-        self.sag, most = 0.0, float(most) if problem.compounds else np.inf
-        for t in progress(range(problem.periods - 1, -1, -1), "Solving"):
-            (future, sag), curve = self._future(t, line), self._curves.at(t)
-            # A risk measure may give all the weight to the state with the largest error.
-            errors = errors.max(axis=0) if problem.risk else problem.transition_at(t) @ errors
-            own = 0.0 if self._curves.linear and curve.exact else curve.sag()
-            self._errors[t], self._futures[t] = problem.discounts[t] * errors, future
-            self._errors[t, :, 0] += sag + own
-            self.sag = problem.discounts[t] * self.sag + np.max(own)
-            steepness = envelope.Steepness(
-                may_split=bool(store.why_not_convex),
-                may_jump=self._meets_steps or self.jumps,
-                most=np.inf if self.jumps else most,
-                side=self._side,
-            )
-            where = store.step(t), self._edges.value[t].copy(), steepness
-            stepped = envelope.step(future, curve.corners(), *where)
-            self.jumps, self.eased = self.jumps or stepped.jumps, self.eased or stepped.eased
-            line, misses, moved = self._thinned(t, stepped.lines, stepped.starts)
-            if not self.jumps:
-                slope, distance, other = stepped.accounts
-                distance += moved + ARITHMETIC * store.largest_move
-                self._errors[t] += (2 * slope * distance + other)[:, None]
-            errors = self._errors[t] + misses
-        return line, errors
+    def _starts(self) -> Iterable[int]:
+        return progress(range(self.problem.periods - 1, -1, -1), "Solving")
+
+    def _step_back(self, t: int, following: Thinned) -> Thinned:
+        """Take the exact step of period `t`, thin its result, and add up the errors."""
+        problem = self.problem
+        store = problem.store
+        curve = self._curves.at(t)
+        continuation, continuation_sag = self._expected(t, following.line)
+        self._continuations[t] = continuation
+
+        if problem.risk:  # it may give all the weight to the state with the largest error
+            inherited = following.errors.max(axis=0)
+        else:
+            inherited = problem.transition_at(t) @ following.errors
+        cost_sag = 0.0 if self._curves.linear and curve.exact else curve.sag()
+        self._errors[t] = problem.discounts[t] * inherited
+        self._errors[t, :, 0] += continuation_sag + cost_sag
+        self.sag = problem.discounts[t] * following.sag + np.max(cost_sag)
+
+        steepness = envelope.Steepness(
+            may_split=bool(store.why_not_convex),
+            may_jump=self._meets_steps or self.jumps,
+            most=np.inf if self.jumps else self._steepest,
+            side=self._side,
+        )
+        edges = self._edges.value[t].copy()
+        stepped = envelope.step(continuation, curve.corners(), store.step(t), edges, steepness)
+        self.jumps = self.jumps or stepped.jumps
+        self.eased = self.eased or stepped.eased
+
+        line, misses, moved = self._thinned(t, stepped.lines, stepped.starts)
+        if not self.jumps:
+            slope, distance, other = stepped.accounts
+            distance += moved + ARITHMETIC * store.largest_move
+            self._errors[t] += (2 * slope * distance + other)[:, None]
+        return Thinned(line, self._errors[t] + misses, self.sag)
 
     def _thinned(self, t: int, lines: Array, starts: np.ndarray) -> tuple[BrokenLine, Array, float]:
         given = np.append(self.problem.store.allowed[t - 1], self.problem.capacity)
         knots, values, misses, moved = thinning.thin(lines, starts, given, self.budget)
         return BrokenLine(knots, values), misses, moved
 
-    def _future(self, t: int, line: BrokenLine) -> tuple[BrokenLine, Array | float]:
+    def _expected(self, t: int, line: BrokenLine) -> tuple[BrokenLine, Array | float]:
         """Return W_t from V_{t+1} without χ, and how far it can lie below its chords."""
         problem, (least, most) = self.problem, self.problem.store.allowed[t]
         close, last = (
@@ -140,7 +164,7 @@ class Lines:
             t == problem.periods - 1 and not problem.repeat,
         )
 
-        def future(levels: Array) -> Array:
+        def continuation(levels: Array) -> Array:
             values = line.values if levels is line.knots else _at(line, levels)
             if last:
                 values = values + problem.final_cost(levels, np.arange(problem.states)[:, None])
@@ -151,18 +175,18 @@ class Lines:
                 found[:, (levels < least - close) | (levels > most + close)] = np.inf
             return found
 
-        found = BrokenLine(line.knots, future(line.knots))
-        return _refined(found, future, self.budget) if self._curved else (found, 0.0)
+        found = BrokenLine(line.knots, continuation(line.knots))
+        return _refined(found, continuation, self.budget) if self._curved else (found, 0.0)
 
-    def _cycle(self, final: BrokenLine) -> tuple[BrokenLine, Change]:
-        first, errors = self._backwards(final)
+    def _cycle(self, guess: Thinned) -> tuple[Thinned, Change]:
+        final = guess.line
+        first, errors, _ = self._backwards(guess)
         levels = np.union1d(first.knots, final.knots)
         new, old = _at(first, levels), _at(final, levels)
         finite = np.isfinite(new + old)
         values, change, (below, above) = new[finite], new[finite] - old[finite], errors.max(axis=0)
         rounding = TIE * np.abs(values).max() * self.problem.periods**0.5
-        certain = Change(change.min() - below, change.max() + above, noise=rounding)
-        self.change = widened(self.problem, certain)
+        self._with_errors = Change(change.min() - below, change.max() + above, noise=rounding)
         widths = np.broadcast_to(np.diff(levels, prepend=0), new.shape)[finite]
         mean = np.vdot(change, widths) / (widths.sum() or 1)
         noise = below + above + rounding
@@ -172,18 +196,21 @@ class Lines:
             new, old = _at(first, samples), _at(final, samples)
             each = np.subtract(new, old, out=np.full_like(new, mean), where=np.isfinite(new + old))
             measured = measured._replace(each=each.ravel())
-        return BrokenLine(first.knots, first.values - values[0]), measured
+        return Thinned.exact(BrokenLine(first.knots, first.values - values[0])), measured
 
-    def _mix(self, guesses: list[BrokenLine], weights: Array) -> BrokenLine:
-        knots = np.unique(np.concatenate([guess.knots for guess in guesses]))
+    def _certified(self, change: Change) -> Change:
+        return self._with_errors._replace(settled=change.settled)
+
+    def _mix(self, guesses: list[Thinned], weights: Array) -> Thinned:
+        knots = np.unique(np.concatenate([guess.line.knots for guess in guesses]))
         knots = knots[np.append(np.diff(knots) > 3 * MERGED * knots[-1], True)]
-        tables = np.array([_at(guess, knots) for guess in guesses])
+        tables = np.array([_at(guess.line, knots) for guess in guesses])
         finite = np.isfinite(tables).all(axis=0)
         values = np.where(finite, np.tensordot(weights, np.where(finite, tables, 0), 1), np.inf)
         for row, ok in zip(values, finite, strict=True):
             if self.problem.convex and ok.any():
                 row[ok] = hull(knots[ok], row[ok])
-        return BrokenLine(knots, values)
+        return Thinned.exact(BrokenLine(knots, values))
 
 
 def _refined(

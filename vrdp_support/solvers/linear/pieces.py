@@ -80,7 +80,7 @@ def cell_slope(knots: Array, values: Array, cell: int, otherwise: float) -> floa
 @inner
 def _best(
     knots: Array,
-    future: Array,
+    continuation: Array,
     cost: tuple[Array, Array, Array],
     start: float,
     low: float,
@@ -95,17 +95,17 @@ def _best(
     last = int(np.searchsorted(knots, start + high + slack, side="right"))
     if convex and last - first > 100:  # the best of every so many knots is next to the best of all
         stride = int(np.sqrt(last - first))
-        best, used = _try(knots, future, cost, start, low, high, first, last, stride)
+        best, used = _try(knots, continuation, cost, start, low, high, first, last, stride)
         if best < np.inf:
             near = int(np.searchsorted(knots, start + used))
             first, last = max(first, near - stride - 1), min(last, near + stride + 1)
-    return _try(knots, future, cost, start, low, high, first, last, 1)
+    return _try(knots, continuation, cost, start, low, high, first, last, 1)
 
 
 @inner
 def _try(
     knots: Array,
-    future: Array,
+    continuation: Array,
     cost: tuple[Array, Array, Array],
     start: float,
     low: float,
@@ -119,21 +119,32 @@ def _try(
     best, chosen, size = np.inf, 0.0, 0.0
     for trial in range(-len(places) - 1, (last - first + stride - 1) // stride):
         if trial >= 0:
-            used, later = knots[first + stride * trial] - start, future[first + stride * trial]
+            used, continuation_value = (
+                knots[first + stride * trial] - start,
+                continuation[first + stride * trial],
+            )
         else:
             used = min(max(places[trial] if trial >= -len(places) else 0.0, low), high)
             cell = int(np.searchsorted(knots, start + used)) - 1
-            slope = cell_slope(knots, future, cell, np.inf)
-            later = (
-                slope if slope == np.inf else future[cell] + slope * (start + used - knots[cell])
+            slope = cell_slope(knots, continuation, cell, np.inf)
+            continuation_value = (
+                slope
+                if slope == np.inf
+                else continuation[cell] + slope * (start + used - knots[cell])
             )
-        if later < np.inf:
+        if continuation_value < np.inf:
             k = min(max(int(np.searchsorted(places, used)) - 1, 0), len(slopes) - 1)
             now = heights[k] + slopes[k] * (used - places[k])
-            tie = TIE * max(size, abs(now) + abs(later))
+            tie = TIE * max(size, abs(now) + abs(continuation_value))
             # Of equally good moves, the smallest is made.
-            if now + later < best - tie or (now + later <= best + tie and abs(used) < abs(chosen)):
-                best, chosen, size = now + later, used, abs(now) + abs(later)
+            if now + continuation_value < best - tie or (
+                now + continuation_value <= best + tie and abs(used) < abs(chosen)
+            ):
+                best, chosen, size = (
+                    now + continuation_value,
+                    used,
+                    abs(now) + abs(continuation_value),
+                )
     return best, chosen
 
 
@@ -148,26 +159,30 @@ def decide(line: BrokenLine, curve: Corners, store: StoreStep, asked: Asked, con
 def _decide(
     line: BrokenLine, curve: Corners, store: StoreStep, asked: Asked, convex: bool, found: Array
 ) -> None:
-    (knots, future), (consumption, cost), state = line, curve, asked.state
+    (knots, continuation), (consumption, cost), state = line, curve, asked.state
     close, row = CLOSE * knots[-1], state[0]
     own = pieces(consumption[row], cost[row], ARITHMETIC * knots[-1])
     for i in range(len(state)):
         if state[i] != row:
             row = state[i]
             own = pieces(consumption[row], cost[row], ARITHMETIC * knots[-1])
-        (places, _, slopes), later = own, future[row]
+        (places, _, slopes), continuation_row = own, continuation[row]
         start = carried(store.capacity, store.retention[row], asked.depletion[i])
         low, high = max(places[0], asked.least[i]), min(places[-1], asked.most[i])
         value, used, slack = np.inf, 0.0, ARITHMETIC * knots[-1]
         while value == np.inf and slack < 1000 * close:  # the level may lie just beyond an edge
-            value, used = _best(knots, later, own, start, low, high, slack, convex)
+            value, used = _best(knots, continuation_row, own, start, low, high, slack, convex)
             slack *= 8
         more = min(int(np.searchsorted(places, used + close)), len(slopes)) - 1
         less = max(int(np.searchsorted(places, used - close)), 1) - 1
         more, less = max(more, 0), min(less, len(slopes) - 1)
         # One more unit goes where it saves the most, and one less is taken where it costs least.
-        left = cell_slope(knots, later, np.searchsorted(knots, start + used - close) - 1, -np.inf)
-        right = cell_slope(knots, later, np.searchsorted(knots, start + used + close) - 1, np.inf)
+        left = cell_slope(
+            knots, continuation_row, np.searchsorted(knots, start + used - close) - 1, -np.inf
+        )
+        right = cell_slope(
+            knots, continuation_row, np.searchsorted(knots, start + used + close) - 1, np.inf
+        )
         left = max(left, -slopes[more]) if used < high - close else left
         right = min(right, -slopes[less]) if used > low + close else right
         full = store.retention[row] * asked.depletion[i] <= close

@@ -25,7 +25,7 @@ class Decision(NamedTuple):
     action: Array
 
 
-class Future:
+class Continuation:
     """W_t of equation (10): linear between the levels, and infinite outside [lowest, highest]."""
 
     def __init__(self, levels: Array, values: Array, span: Index) -> None:
@@ -66,16 +66,16 @@ class Choice:
     moved: Array | float = 0.0
 
     def __init__(
-        self, problem: Problem, t: int, future: Future, depletion: Array, state: Index
+        self, problem: Problem, t: int, continuation: Continuation, depletion: Array, state: Index
     ) -> None:
-        self.problem, self.future, self.state = problem, future, state
+        self.problem, self.continuation, self.state = problem, continuation, state
         #: The first three arguments of the model's methods.
         self.where = t, depletion, state
         self.start = problem.store.carried(t, depletion, state)
         least, most = problem.store.limits(depletion)
         #: The next levels that W and the limits on the rates allow.
-        self.lowest = np.maximum(future.lowest[state], self.start + least)
-        self.highest = np.minimum(future.highest[state], self.start + most)
+        self.lowest = np.maximum(continuation.lowest[state], self.start + least)
+        self.highest = np.minimum(continuation.highest[state], self.start + most)
 
     @cached_property
     def reach(self) -> Array:
@@ -86,12 +86,16 @@ class Choice:
     @cached_property
     def fullest(self) -> np.ndarray:
         """Where no fuller store is feasible, so that the price is V's slope from the right."""
-        stretched = self.reach[1] <= self.future.lowest[self.state] + self.future.close
+        stretched = self.reach[1] <= self.continuation.lowest[self.state] + self.continuation.close
         return (self.where[1] <= 0) | stretched
 
     def after(self, action: Array) -> Array:
         """Return the level to which an action leads."""
         return self.start + self.problem.consumption(*self.where, action)
+
+    def after_response(self, price: Array) -> Array:
+        """Return the level to which the response to a price leads, e + E(X(A))."""
+        return self.after(self.problem.respond(*self.where, price))
 
     def nearest(self, level: Array) -> Array:
         """Return the nearest next level that is allowed."""
@@ -99,13 +103,13 @@ class Choice:
 
     def subgradient(self, level: Array, close: float) -> tuple[Array, Array]:
         """Return the ends of ∂W at a next level: a half-line where it can move no further."""
-        return self.future.subgradient(level, self.state, close, (self.lowest, self.highest))
+        return self.continuation.subgradient(level, self.state, close, (self.lowest, self.highest))
 
     def outcome(self, action: Array) -> tuple[Array, Array]:
         """Return C + W for an action, and how far it would overshoot a limit."""
         after = self.after(action)
         allowed = self.nearest(after)
-        value = self.problem.cost(*self.where, action) + self.future(allowed, self.state)
+        value = self.problem.cost(*self.where, action) + self.continuation(allowed, self.state)
         return value, np.abs(after - allowed)
 
     def within_limits(self, action: Array) -> Array:
@@ -138,18 +142,20 @@ class Choice:
         Near the action, the cost changes at `rate` with the consumption. The search may have
         `missed` a value that much lower.
         """
-        (value, overshoot), close = self.outcome(action), self.future.close
+        (value, overshoot), close = self.outcome(action), self.continuation.close
         overshoot = np.maximum(overshoot, self.lowest - self.highest)
         if self.side:
             anywhere: Any = (-np.inf, np.inf)
-            slopes = self.future.subgradient(self.after(action), self.state, close, anywhere)
+            slopes = self.continuation.subgradient(self.after(action), self.state, close, anywhere)
             distance = overshoot + self.moved + 2 * BLUR * self.problem.capacity
             value = value + self.side * (missed + (rate + np.abs(slopes).max(axis=0)) * distance)
         if price is not None and self.problem.store.rate_limited:
             # A binding limit on the rate has a price of its own, which is not the resource's.
-            price = np.clip(price, *self.future.subgradient(self.after(action), self.state, close))
+            price = np.clip(
+                price, *self.continuation.subgradient(self.after(action), self.state, close)
+            )
         return Decision(np.where(overshoot > _OVERSHOOT * close, np.inf, value), price, action)
 
 
 #: One Bellman step.
-Step = Callable[[Choice], Decision]
+BellmanStep = Callable[[Choice], Decision]

@@ -33,7 +33,7 @@ def step(choice: Choice) -> Decision:
     corners = [problem.cost(*choice.where, complete(end)) for end in (lower, upper)]
     spread = np.nan_to_num(np.abs(corners[0] - corners[1]), posinf=0).max() / problem.capacity
     # A steep enough charge for overshooting the store is exact, and keeps the objective convex.
-    charge = 100 * (np.abs(choice.future.slopes[state]).max() + spread)
+    charge = 100 * (np.abs(choice.continuation.slopes[state]).max() + spread)
     charge = max(charge, price_unit(problem, t, int(state[0]))) or 1.0
     for _ in range(5):
 
@@ -62,7 +62,7 @@ def _doubt(choice: Choice, action: Array, lower: Array, upper: Array) -> tuple[A
         for function in (
             partial(choice.problem.cost, *choice.where),
             choice.after,
-            lambda action: choice.future(choice.after(action), choice.state),
+            lambda action: choice.continuation(choice.after(action), choice.state),
         )
     )
     return (cost / np.where(use > 0, use, np.inf)).max(axis=0), (cost + value).sum(axis=0)
@@ -70,7 +70,7 @@ def _doubt(choice: Choice, action: Array, lower: Array, upper: Array) -> tuple[A
 
 def _try_levels(choice: Choice, best: Array, lower: Array, upper: Array) -> Array:
     """Return the better of `best` and every action that ends on a level of the grid."""
-    problem, (t, _, state), levels = choice.problem, choice.where, choice.future.levels
+    problem, (t, _, state), levels = choice.problem, choice.where, choice.continuation.levels
     complete, least = partial(problem.complete, t, state), choice.decision(best).value
     cuts = complete(np.linspace(lower, upper, PIECES))
     # Between two cuts the consumption is taken to move one way.
@@ -78,7 +78,9 @@ def _try_levels(choice: Choice, best: Array, lower: Array, upper: Array) -> Arra
     rises = (after[1:] > after[:-1])[..., None]
     more, less = np.where(rises, cuts[1:], cuts[:-1]), np.where(rises, cuts[:-1], cuts[1:])
     ends = np.sort(choice.nearest(np.array([after[:-1], after[1:]])), axis=0)
-    first, last = np.searchsorted(levels, ends - choice.future.close).clip(max=len(levels) - 1)
+    first, last = np.searchsorted(levels, ends - choice.continuation.close).clip(
+        max=len(levels) - 1
+    )
     beside = np.array([0, -_ROUNDING, _ROUNDING])[:, None, None, None] * (upper - lower)
     for k in range((last - first).max() + 1):
         wanted = levels[np.minimum(first + k, last)] - choice.start
@@ -100,7 +102,7 @@ def _by_programs(choice: Choice) -> Decision:
         program = problem.program(t, z)
         assert program is not None
         for nodes in _convex_runs(choice, z):
-            low, high = choice.future.levels[nodes[[0, -1]]]
+            low, high = choice.continuation.levels[nodes[[0, -1]]]
             reaches = (
                 (state == z) & (choice.lowest <= high + close) & (low - close <= choice.highest)
             )
@@ -122,8 +124,8 @@ def _by_programs(choice: Choice) -> Decision:
 
 
 def _convex_runs(choice: Choice, state: int) -> list[Index]:
-    first, last = choice.future.span[state]
-    slopes = choice.future.slopes[state, first:last]
+    first, last = choice.continuation.span[state]
+    slopes = choice.continuation.slopes[state, first:last]
     falls = np.diff(slopes) < -_FALL * np.abs(slopes).max(initial=0)
     cuts = [] if choice.problem.convex else first + 1 + np.flatnonzero(falls)
     return [np.arange(start, stop + 1) for start, stop in pairwise([first, *cuts, last])]
@@ -133,11 +135,13 @@ def _optimiser(
     choice: Choice, program: Program, state: int, nodes: Index, rates: Array
 ) -> Optimiser:
     """Solve for the level, the action, the next level and w, where w is above every chord of W."""
-    future, store, t = choice.future, choice.problem.store, choice.where[0]
-    cells = nodes[: max(len(nodes) - 1, 1)].clip(max=len(future.levels) - 2)
-    slopes = future.slopes[state, cells]
+    continuation, store, t = choice.continuation, choice.problem.store, choice.where[0]
+    cells = nodes[: max(len(nodes) - 1, 1)].clip(max=len(continuation.levels) - 2)
+    slopes = continuation.slopes[state, cells]
     heights = (
-        future.values[state, cells] - future.values[state, cells[0]] - slopes * future.levels[cells]
+        continuation.values[state, cells]
+        - continuation.values[state, cells[0]]
+        - slopes * continuation.levels[cells]
     )
     # Rows on the level and the consumption: the store's balance, then each limit on the rates.
     full = store.carried(t, 0.0, state)
@@ -161,8 +165,8 @@ def _optimiser(
     )
     return Optimiser(
         np.r_[0, program.quadratic, 0, 0],
-        np.r_[0, program.lower, future.levels[nodes[0]], -np.inf],
-        np.r_[0, program.upper, future.levels[nodes[-1]], np.inf],
+        np.r_[0, program.lower, continuation.levels[nodes[0]], -np.inf],
+        np.r_[0, program.upper, continuation.levels[nodes[-1]], np.inf],
         matrix,
         np.r_[low, program.row_lower, heights],
         np.r_[high, program.row_upper, np.full(len(cells), np.inf)],

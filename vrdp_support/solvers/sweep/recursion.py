@@ -13,7 +13,7 @@ from ..curves import Curves
 from ..cycle import Change
 from ..expectation import moves
 from ..grid import Grid
-from ..recursion import Recursion
+from ..recursion import GridRecursion
 from . import kernel
 from .level_costs import level_table
 from .policy import follow
@@ -32,7 +32,7 @@ class Found(NamedTuple):
     consumption: Array
 
 
-class Sweep(Recursion):
+class Sweep(GridRecursion):
     """Row 0 of its tables is the value, and row 1 the slope."""
 
     _leaps = True
@@ -49,12 +49,14 @@ class Sweep(Recursion):
     ) -> None:
         self.curves, self._shape = curves, shape
         self._settings: dict[tuple[int, int], tuple[Any, ...]] = {}
-        # Under a risk measure the future is worked out beforehand, and the kernel leaves it be.
-        self._chain = moves(problem.transition if problem.risk is None else np.eye(problem.states))
+        # Under a risk measure the continuation value is computed beforehand, not by the kernel.
+        self._chain = moves(
+            problem.transitions if problem.risk_measure is None else np.eye(problem.states)
+        )
         self._discounts = problem.discounts.copy()
         side = {kernel.SMOOTH: 0.0, kernel.CHORDS: 1.0, kernel.TANGENTS: -1.0}[shape]
         # Tangents never quite settle, so they need many plain cycles to find their best bound.
-        follows = problem.periods == 1 and problem.risk is None and shape != kernel.TANGENTS
+        follows = problem.periods == 1 and problem.risk_measure is None and shape != kernel.TANGENTS
         self._tries, self._span = _TRIES * follows, np.inf
         self._blurs = np.zeros(problem.periods)
         if side:
@@ -66,7 +68,7 @@ class Sweep(Recursion):
         super().__init__(problem, grid, guess, stride, tolerance)
 
     def _fill(self, start: int, values: Array) -> None:
-        risk = self.problem.risk
+        risk = self.problem.risk_measure
         block = max(_BLOCK // values[0, :, 0].size, 1) if risk is None else 1
         for end in range(start + len(values) - 1, start, -block):
             begin = max(end - block, start)
@@ -92,7 +94,7 @@ class Sweep(Recursion):
         if self._tries and not self._partly:
             given, tables = self._only, np.array([final, final])
             after = kernel.steps(*given, tables)[:, 2].copy()
-            follow(self._chain, self._discounts[0], given[0].grids[0], after, tables)
+            follow(self.problem, self.grid, after, tables)
             for _ in range(_PLAIN):
                 tables[1] = tables[0]
                 kernel.steps(*given, tables)
@@ -115,7 +117,7 @@ class Sweep(Recursion):
     def _setting(self, begin: int, end: int) -> tuple[Any, ...]:
         """Return the levels of a run of periods, their spans, χ and the limits on the rates."""
         problem, grid = self.problem, self.grid
-        if not grid.levels.strides[0]:  # one grid serves all periods
+        if not grid.varies_by_period:
             begin, end = 0, 0
         setting = self._settings.get((begin, end))
         if setting is None:
@@ -162,19 +164,19 @@ class Sweep(Recursion):
         """Take the step of period `t` at any levels. The value leaves out the `offsets`."""
         problem, curve, after = self.problem, self.curves.at(t), self.values(t + 1)
         asked, transition = np.bincount(state).nonzero()[0], problem.transition_at(t)
-        if problem.risk is None:
-            future = problem.discounts[t] * np.tensordot(transition[asked], after, 1)
+        if problem.risk_measure is None:
+            continuation = problem.discounts[t] * np.tensordot(transition[asked], after, 1)
         else:
-            future = problem.discounts[t] * problem.risk(transition[asked], after)
+            continuation = problem.discounts[t] * problem.risk_measure(transition[asked], after)
         grid, span = self.grid.levels[t + 1].copy(), self.grid.next_span[t].copy()
         found, order = np.empty((4, len(depletion))), np.lexsort((depletion, state))
         groups = np.split(order, np.flatnonzero(np.diff(state[order])) + 1)
-        for z, later, group in zip(asked, future[:, None], groups, strict=True):
+        for z, table, group in zip(asked, continuation[:, None], groups, strict=True):
             row, out = slice(z, z + 1), np.empty((1, 4, len(group)))
             limits = self._rates(depletion[None, group])[0]
             now = kernel.Now(depletion[group], problem.store.retention[t, row], limits)
-            ahead = kernel.Later(grid, later, span[row], self._blurs[t])
-            kernel.step(ahead, self._points(curve[row]), now, out)
+            of_state = kernel.ContinuationTable(grid, table, span[row], self._blurs[t])
+            kernel.step(of_state, self._points(curve[row]), now, out)
             found[:, group] = out[0]
         value, price, after, _ = found
         used = after - problem.store.carried(t, depletion, state)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...common.validate import Array
+from ...common.validate import Array, Index
 from ...core.problem import Problem
 
 MAX_NODES = 20_000
@@ -16,8 +16,14 @@ UNCONFIRMED = (
     "bounds. The tree needs smooth functions, and no costs or growth of very different sizes."
 )
 
-#: A constraint: the places of some variables, their weights, and bounds on the weighted sum.
-Row = tuple[Any, Any, float, float]
+
+class Row(NamedTuple):
+    """A weighted sum of some variables, which are given by their places, and bounds on it."""
+
+    places: Index
+    weights: Array
+    lower: float = -np.inf
+    upper: float = np.inf
 
 
 class Node(NamedTuple):
@@ -95,7 +101,7 @@ class Tree:
 
     def tilted(self, chances: Array, costs: Array) -> Array:
         """Return the chances under which the mean of `costs`, on the last axis, is their risk."""
-        if (risk := self.problem.risk) is None:
+        if (risk := self.problem.risk_measure) is None:
             return chances
         assert risk.tail is not None and risk.weight is not None
         order = np.argsort(-costs)
@@ -132,21 +138,22 @@ class Tree:
         From `first` on come the values, the thresholds of the children's tails, and the excesses
         over the parents' thresholds. Row i is node i's own cost, which the caller must subtract.
         """
-        risk, count = self.problem.risk, len(self.nodes)
+        risk, count = self.problem.risk_measure, len(self.nodes)
         assert risk is not None and risk.tail is not None and risk.weight is not None
         value, threshold, excess = first + np.arange(3 * count).reshape(3, count)
-        own, others = list[Row](), list[Row]()
+        own: list[Row] = []
+        others: list[Row] = []
         for i, node in enumerate(self.nodes):
             chances = np.array([self.nodes[child].chance for child in node.children])
             shares = [[chances.sum()], chances / risk.tail]
             later = np.r_[(1 - risk.weight) * chances, risk.weight * np.concatenate(shares)]
             places = np.r_[value[i], value[node.children], threshold[i], excess[node.children]]
-            own.append((places, np.r_[1, -self.discount[node.t] * later], 0, np.inf))
+            own.append(Row(places, np.r_[1, -self.discount[node.t] * later], lower=0))
             if i:
-                others.append(([excess[i]], [1], 0, np.inf))
-                others.append(
-                    ([excess[i], value[i], threshold[node.parent]], [1, -1, 1], 0, np.inf)
-                )
+                # excess ≥ 0, and excess ≥ value − the parent's threshold
+                others.append(Row(np.r_[excess[i]], np.ones(1), lower=0))
+                places = np.r_[excess[i], value[i], threshold[node.parent]]
+                others.append(Row(places, np.array([1.0, -1.0, 1.0]), lower=0))
         return own + others
 
 

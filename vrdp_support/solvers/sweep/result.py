@@ -1,4 +1,4 @@
-"""The sweep's solution, and certified bounds on the value of the problem with no grid.
+"""The sweep's result, and certified bounds on the value of the problem with no grid.
 
 V is convex, so a recursion on chords stays above it and a recursion on tangents below it. The
 response curve is joined in the same two ways, so its tabulation is accounted for as well.
@@ -10,7 +10,7 @@ import numpy as np
 
 from ...common.validate import Array, Index
 from ...core.problem import Problem
-from ...core.solution import Solution
+from ...core.result import SolverResult
 from ..actions import act
 from ..curves import Curves
 from ..grid import Grid
@@ -21,17 +21,18 @@ from .recursion import Sweep, crossings
 _BEND = 1e-7  # a cell that sags by less of its rise is cut in the middle; this moves nothing
 
 
-class SweepSolution(Solution):
-    """A solution found by the sweep. Each of its three recursions runs when it is first needed."""
+class SweepResult(SolverResult):
+    """What the sweep computes. Each of its three recursions runs when it is first needed."""
 
     def __init__(
         self, problem: Problem, grid: Grid, curves: Curves, tolerance: float | None = None
     ) -> None:
-        super().__init__(problem, "sweep", grid.levels, grid.edges.value)
-        self.grid, self._curves, self._tolerance = grid, curves, tolerance
-        self.form = "parabolas"
+        self.grid = grid
+        self._curves = curves
+        self._tolerance = tolerance
         self._smooth = Sweep(problem, grid, curves, kernel.SMOOTH, problem.periods, tolerance)
-        self._settled = self._smooth.change.settled
+        settled = self._smooth.change.settled
+        super().__init__(problem, "sweep", "parabolas", grid.levels, grid.edges.value, settled)
 
     def _bounding(self, shape: int) -> Sweep:
         problem, stride = self.problem, stride_for(self.problem, self.points, 10**6)
@@ -46,34 +47,40 @@ class SweepSolution(Solution):
     def _upper(self) -> Sweep:
         return self._bounding(kernel.CHORDS)
 
-    def cost_size(self, t: int) -> float:
+    def rounding_allowance(self, largest_value: float) -> float:
+        return self.problem.precision * (largest_value + self._size(0))
+
+    def rounding_in_costs(self) -> float:
+        return self.problem.precision * self._cost_size(0)
+
+    def _cost_size(self, t: int) -> float:
         """The merge adds up from the curve's first point."""
         return rounding_size(self.problem, t, self._curves.at(t).cost[:, 0])
 
-    def _value(self, t: int, depletion: Array, state: Index) -> Array:
+    def value(self, t: int, depletion: Array, state: Index) -> Array:
         return self._smooth.step(t, depletion, state).value + self._smooth.offsets[t].mean()
 
-    def _price(self, t: int, depletion: Array, state: Index) -> Array:
+    def virtual_price(self, t: int, depletion: Array, state: Index) -> Array:
         return self._smooth.step(t, depletion, state).price
 
-    def _action(self, t: int, depletion: Array, state: Index) -> Array:
+    def action(self, t: int, depletion: Array, state: Index) -> Array:
         # Parabolas do nothing for straight costs, and a policy on chords keeps to the upper bound.
         found = (self._upper if self._curves.linear else self._smooth).step(t, depletion, state)
         return act(self.problem, t, self._curves.at(t), state, found.consumption)
 
-    def _bounds(self, t: int, depletion: Array, state: Index) -> tuple[Array, Array]:
+    def bounds(self, t: int, depletion: Array, state: Index) -> tuple[Array, Array]:
         lower = self._lower.step(t, depletion, state).value + self._lower.offsets[t, 0]
         upper = self._upper.step(t, depletion, state).value + self._upper.offsets[t, 1]
-        return padded(self.problem, lower, upper, np.abs(upper) + self.size(t))
+        return padded(self.problem, lower, upper, np.abs(upper) + self._size(t))
 
-    def size(self, t: int) -> float:
+    def _size(self, t: int) -> float:
         """Return the size, apart from the value's own, on which rounding is allowed for."""
         # The empty store is left out, since a steep cost may dwarf all else there.
         fuller = self.grid.span[t] @ [[1, 0.5], [0, 0.5]]
         typical = np.take_along_axis(self._upper.values(t)[:, 0], fuller.astype(np.intp), axis=1)
-        return np.abs(typical[self.grid.finite(t).any(axis=1)]).max() + self.cost_size(t)
+        return np.abs(typical[self.grid.finite(t).any(axis=1)]).max() + self._cost_size(t)
 
-    def _cycle_cost(self) -> tuple[float, float]:
+    def cycle_cost(self) -> tuple[float, float]:
         return float(self._lower.change.low), float(self._upper.change.high)
 
     def finer_grid(self, parts: int) -> Grid:
@@ -85,10 +92,12 @@ class SweepSolution(Solution):
         errors, corners = np.empty((2, *self.grid.levels[:, 1:].shape))
         for t, levels in enumerate(self.grid.levels):
             table, finite = self._lower.values(t), self.grid.finite(t)
-            if self.problem.risk:  # it makes kinks of its own, where two states change places
+            if (
+                self.problem.risk_measure
+            ):  # it makes kinks of its own, where two states change places
                 before = (t - 1) % self.problem.periods
                 chain = self.problem.transition_at(before)
-                table, finite = self.problem.risk(chain, table), chain @ ~finite == 0
+                table, finite = self.problem.risk_measure(chain, table), chain @ ~finite == 0
             share, gap = crossings(levels, table)
             gap = np.where(finite[:, :-1] & finite[:, 1:], gap, 0).clip(min=0)
             worst = gap.argmax(axis=0), np.arange(share.shape[1])

@@ -1,11 +1,11 @@
-"""The solution for costs of straight pieces. Its value, bounds and policy come from one W."""
+"""The result for costs of straight pieces. Its value, bounds and policy come from one W."""
 
 import numpy as np
 
 from ...common.validate import Array, Index
 from ...core.feasibility import Edges
 from ...core.problem import Problem
-from ...core.solution import MoveTable, Solution
+from ...core.result import MoveTable, SolverResult
 from ..actions import act
 from ..curves import Curves
 from ..recursion import padded, rounding_size
@@ -14,29 +14,40 @@ from .lines import Lines
 from .pieces import Asked, decide
 
 
-class LinearSolution(Solution):
+class LinearResult(SolverResult):
     """The lines have knots of their own. The grid of `points` levels serves for tables alone."""
 
     def __init__(
         self, problem: Problem, edges: Edges, curves: Curves, lines: Exact | Lines, points: int
     ) -> None:
         levels = np.linspace(0, problem.capacity, points)
-        super().__init__(
-            problem, "sweep", np.broadcast_to(levels, (len(edges.value), points)), edges.value
-        )
-        self._curves, self.lines = curves, lines
-        self.form = "lattice" if isinstance(lines, Exact) else "lines"
-        self._settled = lines.change.settled
+        every_period = np.broadcast_to(levels, (len(edges.value), points))
+        settled = lines.change.settled
+        super().__init__(problem, "sweep", lines.form, every_period, edges.value, settled)
+        self._curves = curves
+        self.lines = lines
         self._last: tuple[object, Array] = None, levels
 
-    def cost_size(self, t: int) -> float:
+    @property
+    def has_jumps(self) -> bool:
+        return self.lines.jumps
+
+    def rounding_allowance(self, largest_value: float) -> float:
+        return self.problem.precision * (largest_value + self._size(0))
+
+    def rounding_in_costs(self) -> float:
+        return self.problem.precision * self._cost_size(0)
+
+    def _cost_size(self, t: int) -> float:
         """Any corner of the curve may enter the value."""
         return rounding_size(self.problem, t, self._curves.at(t).cost)
 
-    def size(self, t: int) -> float:
+    def _size(self, t: int) -> float:
         """Return the size, apart from the value's own, on which rounding is allowed for."""
-        future = self.lines.future(t).values
-        return np.abs(future).max(where=np.isfinite(future), initial=0) + self.cost_size(t)
+        continuation = self.lines.continuation(t).values
+        return np.abs(continuation).max(
+            where=np.isfinite(continuation), initial=0
+        ) + self._cost_size(t)
 
     def _decide(
         self, t: int, depletion: Array, state: Index, lines: Exact | Lines | None = None
@@ -45,56 +56,54 @@ class LinearSolution(Solution):
         key, last = (lines or self.lines, t, depletion.tobytes(), state.tobytes()), self._last
         if key == last[0]:
             return last[1]
-        store, curve, edges = self.problem.store, self._curves.at(t), self._edges[t, state]
+        store, curve, edges = self.problem.store, self._curves.at(t), self.edges[t, state]
         depletion = np.where(edges[:, 0] < np.inf, depletion.clip(*edges.T), depletion)
         asked = Asked(depletion, state.copy(), *map(np.array, store.limits(depletion)))
-        found = decide(key[0].future(t), curve.corners(), store.step(t), asked, self.problem.convex)
+        found = decide(
+            key[0].continuation(t), curve.corners(), store.step(t), asked, self.problem.convex
+        )
         self._last = key, found
         return found
 
-    def _feasible(self, t: int, depletion: Array, state: Index) -> np.ndarray:
-        feasible = super()._feasible(t, depletion, state)
+    def is_feasible(self, t: int, depletion: Array, state: Index) -> np.ndarray:
+        feasible = super().is_feasible(t, depletion, state)
         if self.lines.jumps and t < self.problem.periods:  # there may be gaps between the edges
             value = self._decide(t, depletion.ravel(), state.ravel())[0]
             return feasible & np.isfinite(value).reshape(feasible.shape)
         return feasible
 
-    def _value(self, t: int, depletion: Array, state: Index) -> Array:
+    def value(self, t: int, depletion: Array, state: Index) -> Array:
         return self._decide(t, depletion, state)[0] + self.lines.offsets[t].mean()
 
-    def _price(self, t: int, depletion: Array, state: Index) -> Array:
+    def virtual_price(self, t: int, depletion: Array, state: Index) -> Array:
         return self._decide(t, depletion, state)[1]
 
-    def _action(self, t: int, depletion: Array, state: Index) -> Array:
+    def action(self, t: int, depletion: Array, state: Index) -> Array:
         return self._act(t, state, self._decide(t, depletion, state)[2])
 
     def _act(self, t: int, state: Index, consumption: Array) -> Array:
         return act(self.problem, t, self._curves.at(t), state, consumption)
 
-    def _moves(self) -> MoveTable | None:
+    def move_table(self) -> MoveTable | None:
         if not isinstance(self.lines, Exact):
             return None
         return MoveTable(self.lines.grid.levels[0], self.lines.best_moves, self._act)
 
-    def _future(self, t: int) -> tuple[Array, Array]:
-        return self.lines.future(t)
+    def piecewise_continuation(self, t: int) -> tuple[Array, Array]:
+        return self.lines.continuation(t)
 
-    def _bounds(self, t: int, depletion: Array, state: Index) -> tuple[Array, Array]:
+    def bounds(self, t: int, depletion: Array, state: Index) -> tuple[Array, Array]:
         self._require_no_jumps()
         found = []
-        for side, lines in enumerate((self._beneath, self.lines)):
+        for side, lines in enumerate((self.lines.beneath, self.lines)):
             value = self._decide(t, depletion, state, lines)[0] + lines.offsets[t, side]
             found.append(value + (2 * side - 1) * lines.errors(t)[state, side])
-        return padded(self.problem, found[0], found[1], np.abs(found[1]) + self.size(t))
+        return padded(self.problem, found[0], found[1], np.abs(found[1]) + self._size(t))
 
-    @property
-    def _beneath(self) -> Exact | Lines:
-        return self.lines.beneath if isinstance(self.lines, Lines) else self.lines
-
-    def _cycle_cost(self) -> tuple[float, float]:
+    def cycle_cost(self) -> tuple[float, float]:
         self._require_no_jumps()
         off = self.lines.errors(0).max() if self.form == "lattice" else 0.0
-        return float(self._beneath.change.low - off), float(self.lines.change.high + off)
+        return float(self.lines.beneath.change.low - off), float(self.lines.change.high + off)
 
     def _require_no_jumps(self) -> None:
         if self.lines.jumps:
