@@ -1,8 +1,10 @@
+import inspect
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-from vrdp_support import chapter
+from vrdp_support import chapter, paper
 
 
 def test_a_check_prints_the_worst_entry(capsys):
@@ -41,3 +43,39 @@ def test_a_slider_draws_every_value_and_leaves_no_figure_open():
     assert (drawn, plt.get_fignums()) == ([0, 1, 2], before)
     with pytest.raises(ValueError, match="at least two"):
         chapter.slider(draw, [1], label="n", alt="nothing")
+
+
+def test_code_is_shown_as_it_stands_but_for_the_sections_of_its_docstring(capsys):
+    def double(amount):
+        """Return twice the amount.
+
+        It may be negative.
+
+        Parameters
+        ----------
+        amount : float
+            In MWh.
+        """
+        return 2 * amount  # exact
+
+    def half(amount):
+        return amount / 2
+
+    chapter.show_code(double, half)
+    assert capsys.readouterr().out.splitlines() == [
+        "def double(amount):",
+        '    """Return twice the amount.',
+        "",
+        '    It may be negative."""',
+        "    return 2 * amount  # exact",
+        "",
+        "",
+        "def half(amount):",
+        "    return amount / 2",
+    ]
+
+
+def test_the_papers_functions_fit_on_the_page(capsys):
+    functions = [f for name, f in vars(paper).items() if inspect.isfunction(f) and name[0] != "_"]
+    chapter.show_code(*(f for f in functions if f.__module__ == paper.__name__))
+    assert 70 < max(map(len, capsys.readouterr().out.splitlines())) <= 80

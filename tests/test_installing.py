@@ -8,6 +8,7 @@ import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 
+import yaml
 from IPython.core.inputtransformer2 import TransformerManager
 
 from vrdp_support.publishing.chapters import notebook_pages
@@ -77,3 +78,8 @@ def test_every_requirement_is_pinned_and_none_may_be_compiled():
     pinned = {library(line) for line in lines if "==" in line}
     for requirements in (PROJECT["dependencies"], *EXTRAS.values()):
         assert set(map(library, requirements)) <= pinned
+
+
+def test_the_citation_has_the_packages_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert citation["version"] == PROJECT["version"]

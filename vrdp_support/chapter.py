@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import ast
 import base64
 import html
+import inspect
 import io
 import itertools
 import math
 import os
+import re
 import sys
+import textwrap
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -26,9 +30,12 @@ from PIL import Image
 from vrdp_support.common.prose import filled, quoted, unsigned_zeros
 from vrdp_support.common.ranges import read_ranges, require_all
 
-__all__ = ["check", "clock", "record", "setup", "show_text", "slider", "start_run"]
+__all__ = ["check", "clock", "record", "setup", "show_code", "show_text", "slider", "start_run"]
 
 Value = TypeVar("Value")
+
+#: The characters in a line of code that fit on the page.
+_PAGE_WIDTH = 80
 
 # Okabe and Ito's colours, without their yellow, which is faint on white.
 _PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777"]
@@ -72,7 +79,27 @@ class _OutOfRange(ValueError):
 
 
 def setup() -> None:
-    """Apply the book's style to plots and tables, and show warnings as one line with no path."""
+    """Apply the book's style to plots, tables and warnings. Call it at the start of a chapter.
+
+    It changes Matplotlib's global settings, such as the figure size, the fonts and the colours. The
+    colours ``"C0"`` to ``"C7"`` become blue, vermilion, green, pink, orange, sky blue, black and
+    grey, which colour-blind readers can tell apart.
+
+    In a notebook it also draws figures at high resolution, removes the minus sign from a rounded
+    zero in pandas tables, and shows each warning as one line with no file path.
+
+    Examples
+    --------
+    Here ``rc_context`` restores the old settings afterwards. A chapter just calls
+    ``chapter.setup()``.
+
+    >>> import matplotlib.pyplot as plt
+    >>> from vrdp_support import chapter
+    >>> with plt.rc_context():
+    ...     chapter.setup()
+    ...     print(plt.rcParams["figure.figsize"])
+    [6.4, 3.8]
+    """
     plt.rcParams.update(_STYLE)
     if (shell := get_ipython()) is None:
         return
@@ -88,7 +115,46 @@ def setup() -> None:
 
 
 def record(name: str, value: float | str | np.generic) -> None:
-    """Keep a computed number or word for the prose (``glue:text``) and for ``results.json``."""
+    """Store a computed number or word, so that the chapter's text can quote it.
+
+    The text quotes it with the role ``glue:text``, and so stays correct when the parameters change.
+    ``vrdp run`` also writes it to ``results.json``. In a notebook that has no text to fill in, the
+    value is printed. In a plain Python script nothing is shown.
+
+    Parameters
+    ----------
+    name : str
+        The name by which the text quotes the value. Use each name once in a chapter. Put
+        ``seconds`` or ``speedup`` in the name of a timing, so that tables of studies and answer
+        keys leave it out.
+    value : int, float or str
+        One number or one string. A NumPy scalar is converted to the Python type.
+
+    Raises
+    ------
+    ValueError
+        If `value` is anything else, such as an array with several entries.
+
+    See Also
+    --------
+    check : Test a claim, and record the result.
+
+    Examples
+    --------
+    After this call, the text can quote the number as ``best_sale:.1f``, which shows 50.0.
+
+    >>> from vrdp_support import chapter
+    >>> price = 50.0
+    >>> elasticity = 0.5
+    >>> chapter.record("best_sale", price / (2 * elasticity))
+
+    Record the entries of a list or an array one at a time.
+
+    >>> chapter.record("sales", [50.0, 40.0])
+    Traceback (most recent call last):
+        ...
+    ValueError: record 'sales' got [50.0, 40.0]: pass a single number or a string
+    """
     plain = np.asarray(value).item() if np.ndim(value) == 0 else value
     if not isinstance(plain, int | float | str):
         raise ValueError(f"record {name!r} got {value!r}: pass a single number or a string")
@@ -101,10 +167,39 @@ def record(name: str, value: float | str | np.generic) -> None:
     _keep(name, repr(plain), {"record": name, "value": _for_json(plain)})
 
 
-def start_run(ranges: list[Any], parameters: Mapping[str, Any]) -> None:
-    """Forget the last run's numbers, and raise ValueError if a parameter is out of range.
+def start_run(ranges: list[str | dict[str, str]], parameters: Mapping[str, object]) -> None:
+    """Forget the values that were recorded so far, and check the parameters against their ranges.
 
-    Notebooks made from a chapter call this after their parameters. A chapter itself need not.
+    Notebooks that are made from a chapter call this after their parameters. A chapter itself need
+    not. After this call, `record` no longer prints its values, because `show_text` shows them.
+
+    Parameters
+    ----------
+    ranges : list of str or dict
+        The ``ranges`` of the chapter's front matter. Each entry is a Python condition on the
+        parameters, such as ``"price > 0"``, or a dict from a condition to the reason for it. A
+        condition may call ``abs``, ``len``, ``min`` and ``max``. It is run as code.
+    parameters : mapping of str to object
+        The value of each parameter, by name.
+
+    Raises
+    ------
+    ValueError
+        If a condition is false, is not valid Python, or uses a name that is not a parameter.
+
+    See Also
+    --------
+    show_text : Show text that quotes recorded values.
+
+    Examples
+    --------
+    >>> from vrdp_support import chapter
+    >>> chapter.start_run(["price > 0"], {"price": 50.0})
+    >>> try:
+    ...     chapter.start_run(["price > 0"], {"price": -1.0})
+    ... except ValueError as error:
+    ...     print(error)
+    price is -1.0; the chapter needs price > 0. Change the parameters above, and run again.
     """
     global _live
     _live, forgotten = True, set(_recorded)
@@ -117,9 +212,35 @@ def start_run(ranges: list[Any], parameters: Mapping[str, Any]) -> None:
 
 
 def show_text(text: str) -> None:
-    """Show Markdown in which each ``⟦name:format⟧`` is the number last recorded under that name.
+    """Show Markdown text in a notebook, with recorded values filled in.
 
-    Notebooks made from a chapter call this where it has ``glue:text``. A chapter itself need not.
+    Notebooks that are made from a chapter call this where the chapter has ``glue:text``. A chapter
+    itself need not. The text is updated whenever one of its values is recorded again.
+
+    Parameters
+    ----------
+    text : str
+        Markdown in which ``⟦name⟧`` or ``⟦name:format⟧`` stands for the value that was last
+        recorded under that name. The format is a Python format, such as ``.1f``. A name with no
+        recorded value is shown as ``[…]``.
+
+    See Also
+    --------
+    record : Store a value under a name.
+
+    Examples
+    --------
+    Outside a notebook, the Markdown is printed inside a dict.
+
+    >>> from vrdp_support import chapter
+    >>> chapter.record("mean_sale", 100 / 3)
+    >>> chapter.show_text("We sell ⟦mean_sale:.1f⟧ MWh.")
+    {'text/markdown': 'We sell 33.3 MWh.'}
+
+    A new run forgets the value, and updates the text.
+
+    >>> chapter.start_run([], {})
+    {'text/markdown': 'We sell […] MWh.'}
     """
     text = text.strip("\n")
     key = f"vrdp-text-{hash(text)}"
@@ -127,10 +248,66 @@ def show_text(text: str) -> None:
     display({"text/markdown": filled(text, _recorded)}, raw=True, display_id=key)
 
 
-def check(claim: str, worst_violation: ArrayLike, tolerance: float) -> None:
-    """Print a claim with its worst violation; raise AssertionError if that exceeds the tolerance.
+def show_code(*functions: Callable[..., object]) -> None:
+    """Show the source code of some functions, so that a chapter need not hold a copy of it.
 
-    An array counts by its largest entry, so take absolute values to test an equality. NaN fails.
+    Each docstring is cut off before its first section, such as Parameters. Outside a notebook the
+    code is printed.
+
+    Parameters
+    ----------
+    *functions : callable
+        Functions that are defined in a Python file, such as those of `vrdp_support.paper`.
+
+    Examples
+    --------
+    >>> from vrdp_support import chapter, paper
+    >>> chapter.show_code(paper.forward_cost)
+    def forward_cost(period: Period, margin: Array) -> Array:
+        \"""Return the cost of buying the forecast demand plus a margin in advance,
+        equation (31).\"""
+        bought = period.demand + margin
+        return bought * (period.forward_price + period.elasticity * bought)
+    """
+    code = "\n\n\n".join(_source_with_short_docstring(function) for function in functions)
+    if get_ipython() is None:
+        print(code)
+    else:
+        display({"text/markdown": f"````python\n{code}\n````", "text/plain": code}, raw=True)
+
+
+def check(claim: str, worst_violation: ArrayLike, tolerance: float) -> None:
+    """Test a numerical claim and print the result. A false claim stops the chapter.
+
+    Parameters
+    ----------
+    claim : str
+        The claim, in words.
+    worst_violation : float or array_like
+        The amount by which the claim fails, not a Boolean. An array may have any shape, and its
+        largest entry counts. To test a ≤ b, give ``a - b``. To test a = b, give ``abs(a - b)``.
+        NaN counts as a failure.
+    tolerance : float
+        The largest violation that is accepted, in the same unit as `worst_violation`. It should
+        scale with the chapter's parameters, since a reader may change them.
+
+    Raises
+    ------
+    AssertionError
+        If the violation is larger than `tolerance`, or is NaN.
+    ValueError
+        If `worst_violation` is Boolean or empty.
+
+    See Also
+    --------
+    record : Store a number for the chapter's text.
+
+    Examples
+    --------
+    >>> from vrdp_support import chapter
+    >>> chapter.check("22/7 is close to pi", abs(22 / 7 - 3.14159), tolerance=0.01)
+    Holds: 22/7 is close to pi
+           worst violation 0.0013, tolerance 0.01
     """
     violations = np.asarray(worst_violation)
     if violations.dtype == bool or violations.size == 0:
@@ -156,7 +333,24 @@ def check(claim: str, worst_violation: ArrayLike, tolerance: float) -> None:
 
 
 def clock() -> float:
-    """Return seconds of processor time or, in a browser, which counts none, of elapsed time."""
+    """Return the reading of a clock, for timing a computation.
+
+    Returns
+    -------
+    float
+        The processor time that this process has used, in seconds. A browser does not measure
+        processor time, so there it is the elapsed time. Only the difference between two readings
+        has a meaning.
+
+    Examples
+    --------
+    >>> from vrdp_support import chapter
+    >>> start = chapter.clock()
+    >>> total = sum(range(100_000))
+    >>> seconds = chapter.clock() - start
+    >>> seconds >= 0
+    True
+    """
     return time.perf_counter() if sys.platform == "emscripten" else time.process_time()
 
 
@@ -168,9 +362,39 @@ def slider(
     alt: str,
     start: int | None = None,
 ) -> None:
-    """Show a slider over the figures ``draw(value)``, all drawn now, so it needs no server.
+    """Show a slider that moves through a series of figures.
 
-    ``start`` is the index of the frame shown first and printed in the PDF: by default the middle.
+    All the figures are drawn at once and stored in the page, so the slider needs no running Python.
+    Outside a notebook the figures are drawn, but nothing is shown.
+
+    Parameters
+    ----------
+    draw : callable
+        A function ``draw(value)`` that returns a new Matplotlib figure. The figure is closed
+        afterwards. Fix the limits of its axes, so that they do not move with the slider.
+    values : iterable
+        The values to pass to `draw`, one for each position of the slider. Give at least two. About
+        a dozen keep the page small.
+    label : str
+        The text beside the slider: the name of the value, with its unit.
+    alt : str
+        A description of the figures, for readers who cannot see them.
+    start : int, optional
+        The index in `values` of the figure that is shown first, and that is printed in the PDF. If
+        it is left out, the middle one is used.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from vrdp_support import chapter
+    >>> def draw(price):
+    ...     figure, axes = plt.subplots()
+    ...     axes.plot([0, 10], [0, 10 * price])
+    ...     axes.set(xlabel="sale (MWh)", ylabel="income (€)", ylim=(0, 600))
+    ...     return figure
+    >>> chapter.slider(
+    ...     draw, [20, 40, 60], label="Price (€/MWh)", alt="A line that steepens with the price."
+    ... )
     """
     values = list(values)
     if len(values) < 2:
@@ -189,6 +413,25 @@ def slider(
     if shell is not None:
         page = _slider_html(frames, captions, label, alt, start)
         display({**still, "text/html": page, "text/plain": alt}, raw=True, metadata=metadata)
+
+
+def _source_with_short_docstring(function: Callable[..., object]) -> str:
+    """Return a function's source, with only the opening of its docstring, at the page's width."""
+    source = textwrap.dedent(inspect.getsource(function))
+    lines = source.splitlines()
+    definition = ast.parse(source).body[0]
+    if not isinstance(definition, ast.FunctionDef):
+        return source.rstrip()
+    docstring = ast.get_docstring(definition)
+    if docstring is None:
+        return source.rstrip()
+
+    opening = re.split(r"\n\n.+\n-{3,}\n", docstring)[0]  # a section has an underlined heading
+    paragraphs = f'"""{opening}"""'.split("\n\n")
+    wrapped = "\n\n".join(textwrap.fill(text, _PAGE_WIDTH - 4) for text in paragraphs)
+    statement = definition.body[0]
+    lines[statement.lineno - 1 : statement.end_lineno] = [textwrap.indent(wrapped, "    ")]
+    return "\n".join(lines)
 
 
 def _refresh(names: set[str]) -> None:

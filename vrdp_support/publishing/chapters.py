@@ -86,11 +86,13 @@ def contents(book: Path) -> dict[str, int | None]:
     path, count = book / "_toc.yml", itertools.count(1)
     toc = read_mapping(path)
     try:
-        return {toc["root"]: None} | {
-            page["file"]: next(count) if part.get("numbered") else None
-            for part in toc["parts"]
-            for page in part["chapters"]
-        }
+        numbers: dict[str, int | None] = {toc["root"]: None}
+        for part in toc["parts"]:
+            for page in part["chapters"]:
+                numbers[page["file"]] = next(count) if part.get("numbered") else None
+                for section in page.get("sections", ()):
+                    numbers[section["file"]] = None
+        return numbers
     except (KeyError, TypeError):
         raise ValueError(
             f"{path} must have a root, and parts whose chapters are lines like '- file: NAME'."

@@ -103,6 +103,11 @@ def test_references_link_to_notebooks_that_lie_beside(source):
     assert prose(plain) == "[Selling from a store](1.ipynb) [(1.1)](1.ipynb)"
 
 
+def test_a_link_to_the_python_reference_becomes_code(source):
+    text = "{py:mod}`a.paper` {py:func}`~a.paper.cost` {py:obj}`paper.cost <a.paper.cost>`"
+    assert prose(convert(text, source)) == "`a.paper` `cost` `paper.cost`"
+
+
 def test_glued_numbers_are_formatted_and_their_carriers_dropped(source):
     text = "{glue:text}`a:.1%`, {glue:text}`b`, {glue:text}`c:,d`, {glue:text}`d:.1f`"
     plain = convert(text, source, {"a": 0.1234, "b": 7, "c": 1234.0, "d": float("inf")})

@@ -68,6 +68,9 @@ class Inline:
         text, name = titled.groups() if titled else ("", content)
         if role == "doc":
             return self._page(name, text)
+        if role.startswith("py:"):  # a link to the reference, where "~" hides the module's name
+            shown = name.rpartition(".")[2] if name.startswith("~") else name
+            return f"`{text or shown}`"
         if role in ("ref", "numref", "eq", "prf:ref"):
             return self.reference(name, text, role)
         return self.unknown(f"role {role!r}", text or name)

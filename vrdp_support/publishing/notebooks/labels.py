@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import chain
 from pathlib import Path
 
+from pybtex.backends import plaintext
 from pybtex.database import Entry, parse_file
-from pybtex.plugin import find_plugin
 from pybtex.richtext import Text
+from pybtex.style.formatting import plain
 
 from vrdp_support.publishing.chapters import Chapter, contents
 from vrdp_support.publishing.notebooks.blocks import Block, parse_cells, walk
@@ -77,9 +78,14 @@ def authors_and_year(work: Entry) -> tuple[str, str]:
 
 
 def full_reference(work: Entry) -> str:
-    style = find_plugin("pybtex.style.formatting", "plain")()
-    return style.format_entry(work.key, work).text.render_as("text")
+    return _style().format_entry(work.key, work).text.render(plaintext.Backend())
+
+
+@cache
+def _style() -> plain.Style:
+    """Made once, because pybtex searches all installed packages for the style's parts."""
+    return plain.Style()
 
 
 def _from_tex(text: str) -> str:
-    return Text.from_latex(text).render_as("text")
+    return Text.from_latex(text).render(plaintext.Backend())

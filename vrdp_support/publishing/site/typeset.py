@@ -81,7 +81,7 @@ class Parts(SphinxPostTransform):
 
     def run(self, **kwargs: Any) -> None:
         front = self.document.next_node(nodes.section)
-        parts = [c for c in front.findall(nodes.compound) if "toctree-wrapper" in c["classes"]]
+        parts = _outermost_tables_of_contents(front)
         for part in parts:
             part.parent.remove(part)
         for section in reversed(list(front.findall(nodes.section, include_self=False))):
@@ -99,6 +99,14 @@ class Parts(SphinxPostTransform):
         for page in list(front.findall(addnodes.start_of_file)):
             if page["docname"] == "bibliography":
                 page[:] = [nodes.target(ids=page.next_node(nodes.section)["ids"])]
+
+
+def _outermost_tables_of_contents(node: nodes.Element) -> list[nodes.compound]:
+    """The lists of chapters, without the lists of further pages that a chapter may hold."""
+    if isinstance(node, nodes.compound) and "toctree-wrapper" in node["classes"]:
+        return [node]
+    children = [child for child in node.children if isinstance(child, nodes.Element)]
+    return [found for child in children for found in _outermost_tables_of_contents(child)]
 
 
 def _latex(text: str) -> nodes.raw:
