@@ -28,7 +28,9 @@ latex:
 sphinx:
   extra_extensions:
     - sphinx.ext.autodoc
+    - sphinx.ext.autosummary
     - sphinx.ext.napoleon
+    - sphinx.ext.viewcode
     - sphinx-mathjax-offline
     - sphinx_exercise
     - sphinx_proof
@@ -43,6 +45,8 @@ sphinx:
     add_module_names: false
     autodoc_member_order: bysource
     autodoc_typehints: none
+    autosummary_generate: false
+    default_role: py:obj # in a docstring, `solve` becomes a link
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     myst_heading_anchors: 3

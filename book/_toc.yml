@@ -46,6 +46,28 @@ parts:
       - file: reference/market-files
       - file: reference/backtests
       - file: reference/api
+        sections:
+          - file: reference/api/battery-problem
+          - file: reference/api/battery
+          - file: reference/api/market
+          - file: reference/api/site-problem
+          - file: reference/api/activity-problem
+          - file: reference/api/custom-problem
+          - file: reference/api/problem
+          - file: reference/api/chains
+          - file: reference/api/files
+          - file: reference/api/solve
+          - file: reference/api/solution
+          - file: reference/api/capped-solution
+          - file: reference/api/simulation
+          - file: reference/api/law
+          - file: reference/api/assumptions
+          - file: reference/api/proof-checks
+          - file: reference/api/market-data
+          - file: reference/api/calibration
+          - file: reference/api/backtest
+          - file: reference/api/paper
+          - file: reference/api/chapter
       - file: reference/limits
       - file: reference/benchmarks
       - file: reference/design

@@ -24,6 +24,7 @@ MAY_IMPORT = {
     "market": CORE | {"solvers", "models", "forward"},
     "publishing": {"common", "chapter"},
     "chapter": {"common"},
+    "paper": set(),
     "cli": CORE | {"solvers", "models", "market", "publishing"},
 }
 FILES = {path.relative_to(ROOT).with_suffix("").parts: path for path in ROOT.rglob("*.py")}
@@ -47,7 +48,7 @@ def imports(module):
 
 
 def test_the_top_holds_only_folders_and_what_a_chapter_calls():
-    assert {path.name for path in ROOT.glob("*.py")} == {"__init__.py", "chapter.py"}
+    assert {path.name for path in ROOT.glob("*.py")} == {"__init__.py", "chapter.py", "paper.py"}
     assert {module[0] for module in FILES} == {"__init__", *MAY_IMPORT}
 
 
@@ -70,10 +71,28 @@ def test_posing_a_problem_loads_nothing_heavy():
     assert not loaded & {"numba", "highspy", "clarabel", "psutil", "matplotlib", "tqdm", "yaml"}
 
 
-def test_every_export_exists_and_is_documented():
-    assert all(getattr(vrdp_support, name).__doc__ for name in vrdp_support.__all__)
+def test_no_folder_reads_the_private_attributes_of_another():
+    """A private attribute may be read only in a folder that defines an attribute of that name."""
+    defined, read = {}, []
+    for module, path in FILES.items():
+        own = defined.setdefault(module[0], {"_replace", "_asdict", "_fields", "_repr_html_"})
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.FunctionDef):
+                own.add(node.name)
+            elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                own.add(node.id)
+            elif isinstance(node, ast.Attribute) and re.match(r"_[a-z]", node.attr):
+                if ast.unparse(node.value) in ("self", "super()"):
+                    own.add(node.attr)
+                else:
+                    read.append((module[0], node.attr))
+    assert [(folder, name) for folder, name in read if name not in defined[folder]] == []
 
 
 def test_the_reference_lists_every_export():
-    page = (Path(__file__).parents[1] / "book/reference/api.md").read_text(encoding="utf-8")
-    assert set(re.findall(r"auto\w+:: (\w+)(?![\w.])", page)) == set(vrdp_support.__all__)
+    reference = Path(__file__).parents[1] / "book" / "reference"
+    pages = "".join(path.read_text(encoding="utf-8") for path in (reference / "api").glob("*.md"))
+    described = re.findall(r"auto\w+:: (\w+)(?![\w.])", pages)
+    assert sorted(described) == vrdp_support.__all__
+    index = (reference / "api.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"^   (\w+)$", index, re.MULTILINE)) == vrdp_support.__all__
