@@ -43,8 +43,8 @@ def hold_together(model, seed):
         cost = exact_cost(problem, solution, 0, levels, np.zeros(len(levels), int))
         assert (truth - slack <= cost).all()
         # The sweep's policy acts on parabolas, where its upper bound comes from chords.
-        leeway = (solution.form == "parabolas") * 1e-4 * scale
-        assert (cost <= upper + slack + leeway).all()
+        interpolation_tolerance = (solution.form == "parabolas") * 1e-4 * scale
+        assert (cost <= upper + slack + interpolation_tolerance).all()
     assert (upper - lower).max() <= 1e-4 * scale
     # On one grid `full` takes the chords that give the sweep's upper bound, with no curve.
     full = vr.solve(problem, "full", points=12)
