@@ -9,7 +9,7 @@ EXPLAIN_FAILURE := { printf '%s\n' "" \
 	"The libraries could not be installed for $$($(BIN)/python -V)." \
 	"If pip reports a conflict or no matching distribution, and your network works, then one of" \
 	"them has no wheel (a ready-built package) for this Python on this system. Nothing is compiled." \
-	"To see which one, run: $(BIN)/pip install -c constraints.txt -e '.[dev,dask,browser]'" \
+	"To see which one, run: $(BIN)/pip install -c constraints.txt -e '.[dev,dask,browser,nbgrader]'" \
 	"Use Python 3.11 to 3.15 (3.11 to 3.13 on an Intel Mac), and no free-threaded build. For example:" \
 	"    rm -r $(VENV) && make book PYTHON=python3.13" >&2; exit 1; }
 
@@ -56,5 +56,5 @@ $(VENV)/book.stamp: pyproject.toml constraints.txt
 
 $(VENV)/test.stamp: $(VENV)/book.stamp
 	@echo "Installing the tools for tests into $(VENV)."
-	@$(INSTALL) -e '.[dev,dask,browser]' || $(EXPLAIN_FAILURE)
+	@$(INSTALL) -e '.[dev,dask,browser,nbgrader]' || $(EXPLAIN_FAILURE)
 	touch $@

@@ -49,7 +49,7 @@ jobs:
           python-version: ${{ matrix.python }}
           cache: pip
           cache-dependency-path: constraints.txt
-      - run: pip install -c constraints.txt -e ".[dev,dask,browser]"
+      - run: pip install -c constraints.txt -e ".[dev,dask,browser,nbgrader]"
       - run: pytest -m "not slow"
       - run: vrdp run battery-reduction -p capacity 20 --out mine
 
