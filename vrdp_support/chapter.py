@@ -27,10 +27,23 @@ from matplotlib_inline.backend_inline import set_matplotlib_formats
 from numpy.typing import ArrayLike
 from PIL import Image
 
+from vrdp_support.common.answers import AnswerError, fault
 from vrdp_support.common.prose import filled, quoted, unsigned_zeros
 from vrdp_support.common.ranges import read_ranges, require_all
 
-__all__ = ["check", "clock", "record", "setup", "show_code", "show_text", "slider", "start_run"]
+__all__ = [
+    "check",
+    "clock",
+    "compare",
+    "record",
+    "require",
+    "self_check",
+    "setup",
+    "show_code",
+    "show_text",
+    "slider",
+    "start_run",
+]
 
 Value = TypeVar("Value")
 
@@ -332,6 +345,125 @@ def check(claim: str, worst_violation: ArrayLike, tolerance: float) -> None:
         raise AssertionError(" ".join(line.split()))
 
 
+def self_check(test: Callable[..., object]) -> None:
+    """Test the answer to an exercise at once. Use it as a decorator, in a `self-check` cell.
+
+    The test is a function, so nothing that it computes is left in a variable of the notebook.
+
+    Parameters
+    ----------
+    test : callable
+        A function whose arguments are named after the variables and functions that make up the
+        answer. It receives the notebook's objects with those names, and tests them with `compare`
+        and `require`. A student's notebook has a stub for each of them.
+
+    Raises
+    ------
+    AssertionError
+        If a part of the answer is missing, or fails the test.
+
+    See Also
+    --------
+    compare : Compare a number or an array with its right value.
+    require : Test any other property of an answer.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from vrdp_support import chapter
+    >>> best_sale = 50.0
+    >>> @chapter.self_check
+    ... def check_answer(best_sale):
+    ...     sales = np.linspace(0, 100, 10_001)
+    ...     searched = sales[np.argmax(50 * sales - sales**2 / 2)]
+    ...     chapter.compare("best_sale", best_sale, searched, tolerance=0.01)
+    The self-check passes.
+    """
+    answer = []
+    for name in inspect.signature(test).parameters:
+        value = test.__globals__.get(name, ...)
+        require(value is not ..., f"Set {name} in the cell above, and run that cell.")
+        answer.append(value)
+    try:
+        test(*answer)
+    except NotImplementedError as error:  # from the stub of a function
+        raise AnswerError(str(error)) from None
+    print("The self-check passes.")
+
+
+def compare(name: str, given: object, expected: ArrayLike, tolerance: ArrayLike) -> None:
+    """Compare an answer with its right value, in a self-check.
+
+    The message for a wrong answer says whether its type, its shape, its sign or its accuracy is at
+    fault, and how many entries are wrong. It never shows the right value.
+
+    Parameters
+    ----------
+    name : str
+        What the message calls the answer, such as ``"new_price"`` or ``"best_sale(20)"``.
+    given : object
+        The student's answer.
+    expected : float or array_like
+        The right value. The answer must have the same shape. Infinite entries are allowed.
+    tolerance : float or array_like
+        The largest absolute error that is accepted in each entry. The message rounds it down to a
+        power of ten.
+
+    Raises
+    ------
+    AssertionError
+        If the answer is wrong.
+
+    See Also
+    --------
+    self_check : Run the test of an answer.
+
+    Examples
+    --------
+    >>> from vrdp_support import chapter
+    >>> try:
+    ...     chapter.compare("sales", [10, 25, 30], [10, 20, 30], tolerance=0.01)
+    ... except AssertionError as error:
+    ...     print(error)
+    sales is wrong in 1 of its 3 entries. An error of up to 0.01 is accepted.
+    """
+    if found := fault(given, expected, tolerance):
+        raise AnswerError(f"{name} {found}")
+
+
+def require(condition: bool | np.bool_, message: str) -> None:
+    """Test a property of an answer, in a self-check.
+
+    Parameters
+    ----------
+    condition : bool
+        Whether the answer has the property.
+    message : str
+        What the student reads if it has not. Say what is wrong, but do not give the answer.
+
+    Raises
+    ------
+    AssertionError
+        If `condition` is false.
+
+    See Also
+    --------
+    compare : Compare a number or an array with its right value.
+
+    Examples
+    --------
+    >>> from vrdp_support import chapter
+    >>> probabilities = [0.5, 0.25]
+    >>> try:
+    ...     chapter.require(sum(probabilities) == 1, "The probabilities must add up to 1.")
+    ... except AssertionError as error:
+    ...     print(error)
+    The probabilities must add up to 1.
+    """
+    if not condition:
+        raise AnswerError(message)
+
+
 def clock() -> float:
     """Return the reading of a clock, for timing a computation.
 
@@ -489,5 +621,6 @@ def _slider_html(
         f"{label}: <output>{captions[start]}</output>"
         f'<input type="range" min="0" max="{len(frames) - 1}" value="{start}" autocomplete="off" '
         f'aria-label="{label}" aria-valuetext="{captions[start]}" oninput="{html.escape(move)}" '
-        'style="display:block;width:100%"></div></div>'
+        # Jupyter would take the arrow keys to move between cells.
+        'data-lm-suppress-shortcuts="true" style="display:block;width:100%"></div></div>'
     )

@@ -176,7 +176,7 @@ def blanks(answer, check):
     ]
     kernel = {"name": "python3", "display_name": "Python 3"}
     notebook = for_students(new_notebook(cells=cells, metadata={"kernelspec": kernel}))
-    return [cell.source for cell in notebook.cells]
+    return [cell.source for cell in notebook.cells if cell.cell_type == "code"]
 
 
 def test_a_stub_holds_only_what_the_self_check_asks_for():

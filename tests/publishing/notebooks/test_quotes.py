@@ -52,6 +52,6 @@ def test_a_chapter_records_each_number_above_the_text_that_quotes_it(chapter):
 def test_a_quote_above_its_record_or_out_of_a_solution_is_found(tmp_path):
     path = little_book(tmp_path)
     text = path.read_text("utf-8").replace("How much", "{glue:text}`best_sale` How much")
-    text = text.replace("assert best_sale(2", 'chapter.record(f"n_{1}", 1)\nassert best_sale(2')
+    text = text.replace("def best_sale(", 'chapter.record(f"n_{1}", 1)\ndef best_sale(')
     path.write_text(text + "\n{glue:text}`n_1:.0f` {glue:text}`best_sale`\n", "utf-8")
     assert list(out_of_reach(Chapter("selling", path))) == ["best_sale", "n_1"]

@@ -11,10 +11,10 @@ from nbformat.v4 import new_markdown_cell
 
 from vrdp_support.common.files import sha256
 from vrdp_support.publishing.chapters import Chapter, contents
+from vrdp_support.publishing.course.exercises import chapter_exercises
 from vrdp_support.publishing.course.folder import CourseFolder
 from vrdp_support.publishing.course.student import for_students
-from vrdp_support.publishing.course.variants import student_parameters
-from vrdp_support.publishing.notebooks.blocks import parse_cells, walk
+from vrdp_support.publishing.course.variants import assigned_parameters
 from vrdp_support.publishing.notebooks.live import PROSE, has_tag
 from vrdp_support.publishing.notebooks.plain import to_plain
 from vrdp_support.publishing.notebooks.run import run_chapter
@@ -43,10 +43,10 @@ class Assignment:
 def assign(chapters: Sequence[Chapter], students: int, seed: int) -> list[Assignment]:
     """Each chapter with its defaults, then with each student's parameters."""
     for chapter in chapters:
-        _require_removable_solutions(chapter)
+        chapter_exercises(chapter)
     assignments = [Assignment(chapter, None, {}) for chapter in chapters]
     for chapter in chapters if students else ():
-        drawn = enumerate(student_parameters(chapter, students, seed), start=1)
+        drawn = enumerate(assigned_parameters(chapter, students, seed), start=1)
         assignments += [Assignment(chapter, student, values) for student, values in drawn]
     return assignments
 
@@ -116,19 +116,6 @@ def _solve(task: Assignment, files: Mapping[str, str]) -> NotebookNode | str:
     answers = list(recorded(run.results).items())
     solved.metadata.vrdp = nbformat.from_dict({"format": 1, "answers": answers})
     return solved
-
-
-def _require_removable_solutions(chapter: Chapter) -> None:
-    """Refuse, before anything runs, a chapter whose solutions would reach the students."""
-    notebook = chapter.notebook()
-    blocks = [block for cell in parse_cells(notebook, "") for block in cell]
-    gates = [block.kind for block in blocks if block.kind.startswith("solution-")]
-    nested = any(b.kind.startswith("solution") for top in blocks for b in walk(top.children))
-    if nested or gates != ["solution-start", "solution-end"] * (len(gates) // 2):
-        raise ValueError(
-            f"The solutions of {chapter.path} cannot be told from its text. Close each "
-            "solution-start with a solution-end, and put none inside another directive."
-        )
 
 
 def _page(path: Path, files: Mapping[str, str]) -> str:

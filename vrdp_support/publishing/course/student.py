@@ -1,92 +1,151 @@
-"""The student's copy of a notebook: no solutions, a stub for each exercise, no output but prose."""
+"""The student's copy of a notebook: no solutions, answer cells, and no output but prose."""
 
 import ast
 import copy
-import symtable
 from collections.abc import Iterator, Sequence
 
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from vrdp_support.common.prose import quoted
-from vrdp_support.publishing.notebooks.live import PROSE, SETUP, has_tag, prose_cell, template
+from vrdp_support.publishing.course.exercises import (
+    SELF_CHECK,
+    SOLUTION,
+    Exercise,
+    Task,
+    exercises_of,
+    is_chapter_code,
+)
+from vrdp_support.publishing.course.names import bound_names
+from vrdp_support.publishing.notebooks.live import PROSE, SETUP, fold, has_tag, prose_cell, template
+
+#: The tags of the cells in which a student answers: with code for a self-check, and in words.
+STUB = "stub"
+WRITTEN = "written-answer"
+
+WRITTEN_PROMPT = "*Your written answer. Double-click here, and replace this text.*"
+CODE_PROMPT = "# Your code"
+
+#: The key in a notebook's metadata that says whose it is, and what it holds.
+IDENTITY = "vrdp_course"
+
+_KEPT_TAGS = ("parameters", "raises-exception", "hide-input")
+_CHECK_HEADING = "# Self-check: run this cell when you have solved the exercise."
 
 
 def for_students(solved: NotebookNode) -> NotebookNode:
     """Build the copy from the sources and the prose of a plain notebook, so nothing else leaks."""
     secrets = {name for cell in solved.cells for name in cell.metadata.get("records", ())}
+    exercises = exercises_of(solved)
     cells: list[NotebookNode] = []
     for part in _parts(solved.cells):
         cell = part[0]
-        if has_tag(cell, "solution"):
-            cells += _blanks(part)
+        if has_tag(cell, SOLUTION):
+            label = cell.metadata.get("exercise", "")
+            cells += _answer_cells(exercises.get(label) or Exercise(label, [], part))
         elif has_tag(cell, PROSE) and secrets & quoted(template(cell)):
             cells.append(prose_cell(template(cell), {}))
-        elif has_tag(cell, PROSE, SETUP):
+        elif has_tag(cell, PROSE):
             cells.append(copy.deepcopy(cell))
         else:
-            new = new_code_cell if cell.cell_type == "code" else new_markdown_cell
-            kept = [tag for tag in ("parameters", "raises-exception") if has_tag(cell, tag)]
-            cells.append(new(cell.source, metadata={"tags": kept}))
+            cells.append(_without_outputs(cell))
     for number, cell in enumerate(cells):
         cell.id = f"cell-{number}"
-    return new_notebook(cells=cells, metadata={"kernelspec": solved.metadata.kernelspec})
+    kept = {key: value for key, value in solved.metadata.items() if key in ("kernelspec", IDENTITY)}
+    return new_notebook(cells=cells, metadata=kept)
+
+
+def stub(task: Task) -> str:
+    """The code that stands in place of a solution: a definition to complete for each name."""
+    imports: list[str] = []
+    stubs: dict[str, str] = {}
+    for statement in ast.parse(task.solution).body:
+        asked = [name for name in bound_names(ast.unparse(statement)) if name in task.names]
+        if asked and isinstance(statement, ast.Import | ast.ImportFrom):
+            imports.append(ast.unparse(statement))
+        elif asked and isinstance(statement, ast.FunctionDef):
+            stubs[statement.name] = _function_stub(statement)
+        else:
+            stubs |= {name: _variable_stub(name) for name in asked}
+    if not stubs:
+        raise ValueError(
+            f"The self-check {task.check.splitlines()[0]!r} uses nothing that its solution "
+            "defines, so it cannot fail; let it test a function or a variable from the cell "
+            "before it."
+        )
+    return "\n\n".join([*imports, *stubs.values()])
+
+
+def points_text(points: float) -> str:
+    return "1 point" if points == 1 else f"{points:g} points"
 
 
 def _parts(cells: Sequence[NotebookNode]) -> list[list[NotebookNode]]:
     """Each solution's cells together, and every other cell alone."""
     parts: list[list[NotebookNode]] = []
     for cell in cells:
-        if parts and has_tag(cell, "solution") and has_tag(parts[-1][0], "solution"):
+        if parts and _in_same_solution(cell, parts[-1][0]):
             parts[-1].append(cell)
         else:
             parts.append([cell])
     return parts
 
 
-def _blanks(solution: Sequence[NotebookNode]) -> Iterator[NotebookNode]:
+def _in_same_solution(cell: NotebookNode, other: NotebookNode) -> bool:
+    same_exercise = cell.metadata.get("exercise") == other.metadata.get("exercise")
+    return same_exercise and has_tag(cell, SOLUTION) and has_tag(other, SOLUTION)
+
+
+def _without_outputs(cell: NotebookNode) -> NotebookNode:
+    new = new_code_cell if cell.cell_type == "code" else new_markdown_cell
+    if has_tag(cell, SETUP):
+        return new(cell.source, metadata=copy.deepcopy(cell.metadata))
+    bare = new(cell.source, metadata={"tags": [tag for tag in _KEPT_TAGS if has_tag(cell, tag)]})
+    if has_tag(cell, "hide-input"):
+        fold(bare)
+    return bare
+
+
+def _answer_cells(exercise: Exercise) -> Iterator[NotebookNode]:
     """What stands in place of one solution."""
-    code = [cell for cell in solution if cell.cell_type == "code" and not has_tag(cell, PROSE)]
-    if not any(has_tag(cell, "self-check") for cell in code):
-        yield new_markdown_cell("*Your answer.*")
-        if code:
-            yield new_code_cell("# Your code")
-        return
-    answer: list[str] = []
-    for cell in code:
-        if has_tag(cell, "self-check"):
-            yield from _stub_and_check("\n".join(answer), cell.source)
-            answer = []
-        else:
-            answer.append(cell.source)
+    yield new_markdown_cell(_points_line(exercise))
+    owner = {"exercise": exercise.label, "deletable": False}
+    for part, task in enumerate(exercise.tasks):
+        yield new_code_cell(stub(task), metadata={**owner, "tags": [STUB], "part": part})
+        locked = {**owner, "tags": [SELF_CHECK], "part": part, "editable": False}
+        check = new_code_cell(_check_source(task), metadata=locked)
+        fold(check)
+        yield check
+    if exercise.written_points:
+        yield new_markdown_cell(WRITTEN_PROMPT, metadata={**owner, "tags": [WRITTEN]})
+        shown = [cell for cell in exercise.solution if not has_tag(cell, "hide-input")]
+        if not exercise.tasks and any(map(is_chapter_code, shown)):
+            yield new_code_cell(CODE_PROMPT, metadata={**owner, "tags": [WRITTEN]})
 
 
-def _stub_and_check(answer: str, check: str) -> Iterator[NotebookNode]:
-    """Stubs for the names that the answer defines and the self-check reads."""
-    needed = _free_names(check)
-    imports, stubs, variables = [], {}, []
-    for statement in ast.parse(answer).body:
-        asked = [name for name in _bound_names(ast.unparse(statement)) if name in needed]
-        if asked and isinstance(statement, ast.Import | ast.ImportFrom):
-            imports.append(ast.unparse(statement))
-        elif asked and isinstance(statement, ast.FunctionDef):
-            stubs[statement.name] = _function_stub(statement)
-        else:
-            stubs |= {name: f"{name} = ...  # your answer" for name in asked}
-            variables += asked
-    if not stubs:
-        raise ValueError(
-            f"The self-check {check.splitlines()[0]!r} uses nothing that its solution defines, so "
-            "it cannot fail; let it test a function or a variable from the cell before it."
-        )
-    yield new_code_cell("\n\n".join([*imports, *stubs.values()]), metadata={"tags": ["stub"]})
+def _points_line(exercise: Exercise) -> str:
+    shares = []
+    if exercise.tasks:
+        checks = "the self-check" if len(exercise.tasks) == 1 else "the self-checks"
+        shares.append(f"{points_text(exercise.automatic_points)} for passing {checks}")
+    if exercise.written_points:
+        shares.append(f"{points_text(exercise.written_points)} for the written answer")
+    return f"*{', and '.join(shares)}.*"
+
+
+def _check_source(task: Task) -> str:
+    code = task.check.removeprefix(_CHECK_HEADING).lstrip("\n")
+    if task.is_function:
+        return f"{_CHECK_HEADING}\n{code}"
     # Python takes `...` for true, and its errors about an "ellipsis" would puzzle a student.
-    guards = [
-        f'assert {n} is not ..., "Set {n} in the cell above."' for n in dict.fromkeys(variables)
-    ]
-    lines = ["# Self-check: run this when you have solved the exercise.", *guards, check]
-    source = "\n".join([*lines, 'print("The self-check passes.")'])
-    yield new_code_cell(source, metadata={"tags": ["self-check"]})
+    lines = stub(task).splitlines()
+    variables = [name for name in task.names if _variable_stub(name) in lines]
+    guards = [f'assert {name} is not ..., "Set {name} in the cell above."' for name in variables]
+    return "\n".join([_CHECK_HEADING, *guards, code, 'print("The self-check passes.")'])
+
+
+def _variable_stub(name: str) -> str:
+    return f"{name} = ...  # your answer"
 
 
 def _function_stub(function: ast.FunctionDef) -> str:
@@ -96,17 +155,3 @@ def _function_stub(function: ast.FunctionDef) -> str:
         described.decorator_list = []
         lines = [ast.unparse(described)]
     return "\n".join([*lines, f'    raise NotImplementedError("Write {function.name}.")'])
-
-
-def _bound_names(code: str) -> list[str]:
-    symbols = symtable.symtable(code, "<cell>", "exec").get_symbols()
-    return [s.get_name() for s in symbols if s.is_assigned() or s.is_imported()]
-
-
-def _free_names(code: str) -> set[str]:
-    """The notebook's names that the code reads and does not itself define."""
-    names, scopes = set(), [symtable.symtable(code, "<cell>", "exec")]
-    for scope in scopes:
-        names |= {s.get_name() for s in scope.get_symbols() if s.is_global() and s.is_referenced()}
-        scopes += scope.get_children()
-    return names - set(_bound_names(code))

@@ -6,7 +6,7 @@ from typing import Any
 
 from vrdp_support.common.files import sha256
 from vrdp_support.publishing.chapters import Chapter
-from vrdp_support.publishing.parameters import checked
+from vrdp_support.publishing.parameters import checked, defaults
 
 MAX_COMBINATIONS = 100_000
 
@@ -41,3 +41,11 @@ def student_parameters(chapter: Chapter, students: int, seed: int) -> list[dict[
     except ValueError as error:
         raise ValueError(f"vary in {chapter.path}: {error}") from None
     return list(itertools.islice(itertools.cycle(chosen), students))
+
+
+def assigned_parameters(chapter: Chapter, students: int, seed: int) -> list[dict[str, Any]]:
+    """Each student's combination, and their number if the chapter has a parameter ``student``."""
+    combinations = student_parameters(chapter, students, seed)
+    if type(defaults(chapter).get("student")) is not int:
+        return combinations
+    return [values | {"student": number} for number, values in enumerate(combinations, start=1)]

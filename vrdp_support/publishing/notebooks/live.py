@@ -100,5 +100,13 @@ def frozen(notebook: NotebookNode) -> NotebookNode:
     return still
 
 
+def fold(cell: NotebookNode) -> None:
+    """Ask the viewers to fold a cell's code: Jupyter reads the first key, and Colab the second."""
+    cell.metadata.update({"jupyter": {"source_hidden": True}, "cellView": "form"})
+
+
 def _hidden(source: str, *tags: str) -> NotebookNode:
-    return new_code_cell(source, metadata={"jupyter": {"source_hidden": True}, "tags": [*tags]})
+    # nbconvert cannot fold code. With this key it leaves the code out, and keeps the output.
+    cell = new_code_cell(source, metadata={"tags": [*tags], "transient": {"remove_source": True}})
+    fold(cell)
+    return cell

@@ -31,7 +31,8 @@ def to_plain(
     ``source`` is the page's file, by which its book is found. ``files`` maps the names of other
     pages to notebooks that will lie beside this one. References link to those, or else to the
     site, if its address is known. Text that quotes a recorded number becomes a hidden code cell.
-    Every cell of an exercise's solution is tagged ``solution``, and holds nothing else.
+    Every cell of an exercise's solution is tagged ``solution``, and holds nothing else. All the
+    cells of an exercise have its label in their metadata, and the first has its title and points.
     """
     notebook, book, page = copy.deepcopy(notebook), Book(source), Chapter(source.stem, source)
     parsed = parse_cells(notebook, book.prefix(book.page))
@@ -40,7 +41,10 @@ def to_plain(
     writer = _Writer(Inline(book, targets(book.page, parsed), addresses))
     glued = [_take_glue(cell) for cell in notebook.cells]
     values = {name: value for own in glued for name, value in own.items()}
-    cells, in_solution = [], False
+    points = notebook.metadata.get("points")
+    cells: list[NotebookNode] = []
+    in_solution = False
+    exercise: dict[str, str] = {}  # the metadata that ties a cell to the present exercise
     for cell, blocks, own in zip(notebook.cells, parsed, glued, strict=True):
         if cell.cell_type != "markdown":
             for key in ("source_map", "papermill", "execution"):
@@ -48,14 +52,26 @@ def to_plain(
             if in_solution:
                 cell.metadata.tags = [*cell.metadata.get("tags", []), "solution"]
                 cell.metadata.records = list(own)  # which a student's copy must not quote
+            cell.metadata.update(exercise)
             cells.append(cell)
             if has_tag(cell, "parameters"):
                 cells.append(ranges_cell(page))
         for group in _cut_at_solutions(blocks):
             in_solution |= group[0].kind == "solution-start"
             secret = in_solution or group[0].kind == "solution"
-            cells += _text_cells(writer.text(group), values, ["solution"] * secret)
-            in_solution &= group[-1].kind != "solution-end"
+            if not in_solution or group[0].kind == "solution-start":
+                exercise = _exercise_at(group[0], exercise)
+            texts = list(_text_cells(writer.text(group), values, ["solution"] * secret))
+            for text in texts:
+                text.metadata.update(exercise)
+            if group[0].kind == "exercise" and exercise:
+                texts[0].metadata.title = writer.exercise_title(group[0])
+                if isinstance(points, dict) and group[0].label in points:
+                    texts[0].metadata.points = points[group[0].label]
+            cells += texts
+            if group[-1].kind in ("solution", "solution-end"):
+                in_solution = False
+                exercise = {}
     if code := [place for place, cell in enumerate(cells) if cell.cell_type == "code"]:
         cells.insert(code[0], install_cell(page))
     if writer.inline.cited:
@@ -94,12 +110,22 @@ def _text_cells(text: str, values: Mapping[str, Any], tags: list[str]) -> Iterat
             yield new_markdown_cell(joined, metadata={"tags": [*tags]})
 
 
+def _exercise_at(block: Block, before: dict[str, str]) -> dict[str, str]:
+    """The exercise to which a block belongs. One runs from its statement to its solution's end."""
+    if block.kind == "exercise":
+        return {"exercise": block.label} if block.label else {}
+    if block.kind in ("solution", "solution-start"):
+        return {"exercise": block.argument}
+    return {} if block.kind == "heading" else before
+
+
 def _cut_at_solutions(blocks: Iterable[Block]) -> Iterator[list[Block]]:
     group: list[Block] = []
     for block in blocks:
         if group and (
             block.kind in ("solution", "solution-start", "exercise")
             or group[-1].kind in ("solution", "solution-end")
+            or (block.kind == "heading" and group[0].kind == "exercise")
         ):
             yield group
             group = []
@@ -117,6 +143,10 @@ class _Writer:
     def text(self, blocks: Iterable[Block]) -> str:
         parts = (_indented(self._block(block), block.indent).strip("\n") for block in blocks)
         return "\n\n".join(part for part in parts if part.strip())
+
+    def exercise_title(self, block: Block) -> str:
+        name = f"{block.noun} {block.number}".strip()
+        return f"{name}: {self.inline(block.argument)}" if block.argument else name
 
     def _block(self, block: Block) -> str:
         kind = block.kind
@@ -141,7 +171,7 @@ class _Writer:
             return f"**Solution to {self.inline.reference(block.argument)}**\n\n{body}"
         title = self.inline(block.argument)
         if kind == "exercise":
-            return f"### {name}{f': {title}' if title else ''}\n\n{body}"
+            return f"### {self.exercise_title(block)}\n\n{body}"
         if kind == "prf:proof":
             return f"*Proof.* {title}\n\n{body}\n\n∎"
         if kind.startswith("prf:"):
