@@ -1,0 +1,137 @@
+"""Turning a deck's MyST source into slides, with empty elements for what the book must supply.
+
+This module is also the Sphinx extension that adds the deck's directive and roles.
+"""
+
+import base64
+import html
+import io
+import mimetypes
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+from bs4 import BeautifulSoup, Tag
+from docutils import nodes
+from sphinx.application import Sphinx
+from sphinx.domains import Domain
+from sphinx.util.console import strip_colors
+from sphinx.util.docutils import SphinxDirective, SphinxRole, docutils_namespace, patch_docutils
+
+#: The kinds of request. Each is also the class of its element, for the style sheet.
+FIGURE = "book-figure"
+NUMBER = "book-number"
+REFERENCE = "book-reference"
+
+
+@dataclass(frozen=True)
+class Request:
+    """An empty element of a slide, and the text in the source that says what belongs in it."""
+
+    kind: str
+    text: str
+    element: Tag
+    source: Path
+    line: int
+
+    def error(self, cause: str) -> ValueError:
+        return ValueError(f"{self.source}, line {self.line}: {cause}")
+
+
+def render(source: Path) -> tuple[Tag, list[Request]]:
+    """Return the element that holds all the slides, and their requests in order."""
+    with tempfile.TemporaryDirectory(prefix="vrdp-", ignore_cleanup_errors=True) as scratch:
+        page = _run_sphinx(source, Path(scratch))
+        document = BeautifulSoup(page.read_text(encoding="utf-8"), "html.parser")
+        slides = document.select("div.slides")[0]
+        for image in slides.select("img"):
+            image["src"] = _embedded(str(image.get("src", "")), page.parent, source)
+    if not slides.select("section h1"):
+        raise ValueError(f"{source} has no slides; begin it with a title, as in '# My lecture'.")
+    for notes in slides.select("div.notes"):
+        notes.name = "aside"  # where reveal.js looks for speaker notes
+
+    requests = []
+    for element in slides.select("[data-request]"):
+        kind = element["class"][0]
+        text = str(element.attrs.pop("data-request"))
+        line = int(str(element.attrs.pop("data-line")))
+        requests.append(Request(kind, text, element, source, line))
+    return slides, requests
+
+
+def _run_sphinx(source: Path, scratch: Path) -> Path:
+    """Build the source with sphinx-revealjs, and return the page. A warning is an error."""
+    settings = {
+        "extensions": ["myst_parser", "sphinx_revealjs", __name__],
+        "root_doc": source.stem,
+        "include_patterns": [source.name],
+        "myst_enable_extensions": ["colon_fence", "deflist", "dollarmath"],
+    }
+    out = scratch / "out"
+    warnings = io.StringIO()
+    with patch_docutils(), docutils_namespace():
+        app = Sphinx(
+            srcdir=source.parent,
+            confdir=None,
+            outdir=out,
+            doctreedir=scratch / "doctrees",
+            buildername="revealjs",
+            confoverrides=settings,
+            status=None,
+            warning=warnings,
+        )
+        warnings.seek(0)
+        warnings.truncate()  # Warnings at start-up are about other builds in this process.
+        app.build()
+    if report := strip_colors(warnings.getvalue()).strip():
+        raise ValueError(f"The slides did not build cleanly. Correct {source}:\n{report}")
+    return out / f"{source.stem}.html"
+
+
+def _embedded(address: str, built: Path, source: Path) -> str:
+    """A lecturer's own picture, which Sphinx has copied to ``built``, as a data address."""
+    if not address.startswith("_images/"):
+        raise ValueError(
+            f"{source} shows the picture {address[:80]}, which cannot be put into the deck. Save "
+            f"it in {source.parent}, and write ![description](FILE)."
+        )
+    path = built / unquote(address)
+    kind, _ = mimetypes.guess_type(path)
+    return f"data:{kind};base64,{base64.b64encode(path.read_bytes()).decode()}"
+
+
+def _empty_element(tag: str, kind: str, text: str, line: int) -> nodes.raw:
+    attributes = f'class="{kind}" data-request="{html.escape(text)}" data-line="{line}"'
+    return nodes.raw("", f"<{tag} {attributes}></{tag}>", format="html")
+
+
+class _FigureDirective(SphinxDirective):
+    required_arguments = 1
+
+    def run(self) -> list[nodes.Node]:
+        return [_empty_element("figure", FIGURE, self.arguments[0], self.lineno)]
+
+
+class _RequestRole(SphinxRole):
+    def __init__(self, kind: str) -> None:
+        self.kind = kind
+
+    def run(self) -> tuple[list[nodes.Node], list[nodes.system_message]]:
+        return [_empty_element("span", self.kind, self.text, self.lineno)], []
+
+
+class _Glue(Domain):
+    """Lets a slide quote a number with ``glue:text``, as a chapter does."""
+
+    name = "glue"
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    app.add_directive("book-figure", _FigureDirective)
+    app.add_domain(_Glue)
+    app.add_role_to_domain("glue", "text", _RequestRole(NUMBER))
+    app.add_role("book", _RequestRole(REFERENCE))
+    return {"parallel_read_safe": True}
