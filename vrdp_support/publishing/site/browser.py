@@ -17,6 +17,7 @@ from nbformat import NotebookNode
 from vrdp_support.common.files import draft_folder, write_together
 from vrdp_support.common.interrupts import postponed_interrupt
 from vrdp_support.publishing.chapters import Chapter, parameters_cell
+from vrdp_support.publishing.course.student import for_students
 from vrdp_support.publishing.notebooks.plain import to_plain
 from vrdp_support.publishing.parameters import checked, defaults, set_parameters
 from vrdp_support.publishing.processes import run_program
@@ -114,11 +115,16 @@ class BrowserEdition:
         if pyodide and (fault := _fault(pyodide)):
             raise ValueError(f"--pyodide {pyodide} {fault}; give an unpacked full Pyodide 0.27.")
 
-    def add_to_book(self, html: Path, chapters: list[Chapter]) -> None:
+    def add_to_book(self, html: Path, chapters: list[Chapter], solutions: bool = True) -> None:
         """Offer the chapters that have a button, each linked to the others."""
         offered = list(filter(runs_in_browser, chapters))
         files = {chapter.name: f"{chapter.name}.ipynb" for chapter in offered}
-        texts = {files[c.name]: nbformat.writes(for_browser(c, files)).encode() for c in offered}
+        texts = {}
+        for chapter in offered:
+            notebook = for_browser(chapter, files)
+            if not solutions:
+                notebook = for_students(notebook)
+            texts[files[chapter.name]] = nbformat.writes(notebook).encode()
         self.write(html / "lite", texts)
 
     def add_to_course(self, handouts: Path, chapters: list[Chapter]) -> None:
