@@ -19,6 +19,18 @@ def register(commands: argparse._SubParsersAction) -> None:
     build = add_command(commands, "build", _build, f"Executed chapters are kept: {RESUME}")
     add_out(build, "write the website to DIR/html (default: _build)", "_build")
     build.add_argument("--pdf", action="store_true", help="also make DIR/vrdp.pdf; needs TeX")
+    build.add_argument(
+        "--chapters",
+        nargs="+",
+        action="extend",
+        metavar="CHAPTER",
+        help="only these chapters, with their numbers in the whole book (default: all)",
+    )
+    build.add_argument(
+        "--no-solutions",
+        action="store_true",
+        help="leave out the solutions of the exercises, and the guide for instructors",
+    )
     add_browser(build, "add a button that runs a chapter in the reader's browser")
     listing = add_command(commands, "list", _list)
     listing.add_argument("chapter", nargs="?", metavar="CHAPTER", help="show only this chapter")
@@ -39,16 +51,22 @@ def _build(args: argparse.Namespace) -> int:
     from vrdp_support.publishing.chapters import book_root
     from vrdp_support.publishing.site.browser import BrowserEdition
     from vrdp_support.publishing.site.build import build_html, build_pdf, require_tex
+    from vrdp_support.publishing.site.excerpt import Excerpt
 
+    excerpt = Excerpt(book_root(), tuple(args.chapters or ()), solutions=not args.no_solutions)
     require_writable(args.out)
     if args.pdf:
         require_tex()
     browser = BrowserEdition(args.pyodide) if args.browser or args.pyodide else None
-    print(f"The site is at {build_html(book_root(), args.out, browser)}")
+    print(f"The site is at {build_html(excerpt, args.out, browser)}")
     if browser:
         print(f"Its buttons need a server: python -m http.server -d {args.out / 'html'}")
     if args.pdf:
-        print(f"The PDF is at {build_pdf(book_root(), args.out)}")
+        print(f"The PDF is at {build_pdf(excerpt, args.out)}")
+    if args.no_solutions:
+        print(
+            f"Do not publish all of {args.out}: its cache of executed chapters has the solutions."
+        )
     return 0
 
 

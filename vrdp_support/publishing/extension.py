@@ -12,9 +12,11 @@ from sphinx.config import Config
 from vrdp_support.common.prose import unsigned_zeros
 from vrdp_support.publishing.site.downloads import InstallPackage, offer_notebook, offer_package
 from vrdp_support.publishing.site.finding import ChapterLinks, NumbersForSearch, SubjectIndex
+from vrdp_support.publishing.site.left_out import LeftOutReferences
 from vrdp_support.publishing.site.markup import improved_body
+from vrdp_support.publishing.site.numbering import TexCounters, renumber
 from vrdp_support.publishing.site.search_index import SearchIndexRepair
-from vrdp_support.publishing.site.typeset import Boxes, Cells, Parts
+from vrdp_support.publishing.site.typeset import Boxes, Cells, Parts, shorten_handout
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
@@ -32,7 +34,19 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.add_transform(SubjectIndex)
     for transform in (Boxes, Cells, Parts, ChapterLinks, NumbersForSearch):
         app.add_post_transform(transform)
+    _support_excerpts(app)
     return {"parallel_read_safe": True}
+
+
+def _support_excerpts(app: Sphinx) -> None:
+    """The defaults of these settings describe the whole book."""
+    app.add_config_value("vrdp_whole_book", "", "env")  # the folder that an excerpt is copied from
+    app.add_config_value("vrdp_chapters", [], "env")
+    app.add_config_value("vrdp_solutions", True, "env")
+    app.connect("config-inited", shorten_handout)
+    app.connect("env-get-updated", renumber, priority=900)  # after Sphinx has assigned its numbers
+    app.add_post_transform(LeftOutReferences)
+    app.add_post_transform(TexCounters)
 
 
 def _add_fonts(app: Sphinx, config: Config) -> None:

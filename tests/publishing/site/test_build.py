@@ -1,7 +1,6 @@
 import errno
 import importlib.metadata
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import yaml
 from bs4 import BeautifulSoup
 from jupyter_cache.cache.main import JupyterCacheBase
 from little_book import little_book
+from publishing.site.building import append, count_runs, vrdp
 
 from vrdp_support.cli import main
 from vrdp_support.common.mappings import read_mapping
@@ -26,22 +26,6 @@ import pandas as pd
 pd.DataFrame({"share_%": [12.5]}, index=["first & last"])
 ```
 """
-
-
-def vrdp(root, *arguments):
-    """Run the command in a process of its own, since Sphinx leaves global state behind."""
-    code = "import sys; from vrdp_support.cli import main; sys.exit(main())"
-    command = [sys.executable, "-c", code, *arguments]
-    return subprocess.run(command, cwd=root, capture_output=True, encoding="utf-8")
-
-
-def append(path, text):
-    with path.open("a", encoding="utf-8") as stream:
-        stream.write(text)
-
-
-def count_runs(chapter, tally):
-    append(chapter, f"\n```{{code-cell}} ipython3\nopen({str(tally)!r}, 'a').write('x');\n```\n")
 
 
 @pytest.fixture(scope="module")

@@ -47,3 +47,10 @@ def test_punctuation_stays_on_the_line_of_its_formula():
 )
 def test_a_row_of_the_map_names_every_number_in_its_ranges(text, names):
     assert names_in(text) == names
+
+
+def test_the_folded_code_of_a_self_check_is_named():
+    toggle = '<details class="hide above-input"><summary>Show code</summary></details>'
+    page = improved(f'<div class="cell tag_self-check">{toggle}</div><div>{toggle}</div>')
+    labels = [summary.get_text() for summary in page.select("summary")]
+    assert labels == ["Code for the self-check", "Code"]

@@ -17,6 +17,7 @@ from vrdp_support.common.interrupts import postponed_interrupt
 from vrdp_support.publishing.chapters import Chapter
 from vrdp_support.publishing.notebooks.execute import execute, failure, fingerprint
 from vrdp_support.publishing.processes import side_by_side
+from vrdp_support.publishing.site.solutions import code_outside_solutions
 
 
 def fill_cache(pages: list[Chapter], out: Path) -> Path:
@@ -32,6 +33,22 @@ def fill_cache(pages: list[Chapter], out: Path) -> Path:
     with dropped_if_disk_full(folder):
         _fill(folder, pages)
     return folder
+
+
+def cache_without_solutions(folder: Path, page: Chapter, copy: Chapter) -> None:
+    """Give a page's outputs to its copy without solutions, so that the copy need not run."""
+    cache = get_cache(folder)
+    if _is_cached(cache, copy):
+        return
+    _, executed = cache.merge_match_into_notebook(page.notebook())
+    notebook = copy.notebook()
+    notebook.metadata.language_info = executed.metadata.language_info
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    for cell, done in zip(code, code_outside_solutions(page, executed), strict=True):
+        cell.outputs = done.outputs
+        cell.execution_count = done.execution_count
+    with dropped_if_disk_full(folder), postponed_interrupt():
+        cache.cache_notebook_bundle(CacheBundleIn(notebook, str(copy.path)), check_validity=False)
 
 
 @contextmanager

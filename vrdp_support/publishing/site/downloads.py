@@ -10,21 +10,34 @@ import nbformat
 from docutils import nodes
 from jupyter_cache import get_cache
 from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective
 from sphinx.util.osutil import relative_uri
 
 from vrdp_support.publishing.chapters import Chapter, parameters_cell
+from vrdp_support.publishing.course.student import for_students
 from vrdp_support.publishing.notebooks.standalone import standalone_notebook
 from vrdp_support.publishing.site.browser import BUTTON, runs_in_browser
 from vrdp_support.publishing.wheel import DOWNLOADS, wheel_name, write_wheel
 
+_WITHOUT_BOOK = (
+    "The package of this edition does not include the chapters, so its commands cannot list or "
+    "rerun them. To rerun a chapter, use its notebook."
+)
+
+
+def _source(env: BuildEnvironment, page: str) -> Chapter:
+    """The page in the whole book, also when Sphinx renders an excerpt's copy of it."""
+    book = env.config.vrdp_whole_book or env.srcdir
+    return Chapter(page, Path(book, env.doc2path(page, base=False)))
+
 
 def offer_notebook(app: Sphinx, page: str, template: str, context: dict, doctree: Any) -> None:
-    """Let a chapter be downloaded as a notebook with its outputs and no MyST."""
+    """Let a chapter be downloaded as a notebook with no MyST: executed, or the students' copy."""
     if "kernelspec" not in app.env.metadata.get(page, {}):
         return
-    chapter = Chapter(page, Path(app.env.doc2path(page)))
+    chapter = _source(app.env, page)
     notebook = chapter.notebook()
     if parameters_cell(notebook) is None:
         return
@@ -33,6 +46,8 @@ def offer_notebook(app: Sphinx, page: str, template: str, context: dict, doctree
         _, notebook = cache.merge_match_into_notebook(notebook)
     try:
         notebook = standalone_notebook(notebook, chapter)
+        if not app.config.vrdp_solutions:
+            notebook = for_students(notebook)
     except ValueError as error:
         logging.getLogger(__name__).warning(f"no notebook download: {error}", location=page)
         return
@@ -61,7 +76,8 @@ def offer_package(app: Sphinx, error: Exception | None) -> None:
     if error is None and app.builder.format == "html":
         folder = Path(app.outdir, DOWNLOADS)
         shutil.rmtree(folder, ignore_errors=True)
-        write_wheel("vrdp", folder, with_book=True)
+        # The book's sources hold the solutions.
+        write_wheel("vrdp", folder, with_book=app.config.vrdp_solutions)
 
 
 class InstallPackage(SphinxDirective):
@@ -69,7 +85,7 @@ class InstallPackage(SphinxDirective):
 
     def run(self) -> list[nodes.Node]:
         self.env.note_reread()  # The version and the addresses can change while the page does not.
-        page = Chapter(self.env.docname, Path(self.env.doc2path(self.env.docname)))
+        page = _source(self.env, self.env.docname)
         wheel = wheel_name()
         path = f"{DOWNLOADS}/{wheel}"
         sentence = nodes.paragraph()
@@ -88,7 +104,9 @@ class InstallPackage(SphinxDirective):
         command = f"$ pip install {source}"
         blocks: list[nodes.Node] = [sentence, nodes.literal_block("", command, language="console")]
 
-        if repository := page.setting("repository", "url"):
+        if not self.config.vrdp_solutions:
+            blocks.append(nodes.paragraph(text=_WITHOUT_BOOK))
+        elif repository := page.setting("repository", "url"):
             sources = nodes.paragraph(text="The sources of the book and the package are at ")
             sources += nodes.reference(text=repository, refuri=repository)
             sources += nodes.Text(".")

@@ -30,8 +30,23 @@ def _index_node(entries: list[str], anchor: str, main: bool) -> addnodes.index:
     return addnodes.index(entries=[("single", entry, anchor, mark, None) for entry in entries])
 
 
+def chapter_link_text(link: nodes.Node, number: int, title: str) -> str:
+    """A link to a chapter reads "Chapter 3" in a sentence, and "3. Its title" in a table."""
+    if _inside(link, nodes.entry):
+        return f"{number}.\u00a0{title}"
+    return f"Chapter\u00a0{number}"
+
+
+def glossary_spelling(book: Path, term: str) -> str | None:
+    """The term as the glossary writes it, since a link may start with a capital letter."""
+    term = " ".join(term.split())
+    glossary = book / "glossary.md"
+    lines = glossary.read_text("utf-8").splitlines() if glossary.is_file() else []
+    return next((line for line in lines if line.lower() == term.lower()), None)
+
+
 class ChapterLinks(SphinxPostTransform):
-    """Write a link to a chapter as "Chapter 3" in a sentence, and as "3. Its title" in a table."""
+    """Write a link to a chapter with the chapter's number."""
 
     default_priority = 8  # Before Sphinx resolves the links, at 10.
 
@@ -42,12 +57,10 @@ class ChapterLinks(SphinxPostTransform):
             if link["reftype"] != "doc" or link["refexplicit"]:
                 continue
             page = docname_join(link["refdoc"], link["reftarget"])
-            if not numbers.get(page):
+            number = numbers.get(page)
+            if not number:
                 continue
-            if _inside(link, nodes.entry):
-                text = f"{numbers[page]}.\u00a0{self.env.titles[page].astext()}"
-            else:
-                text = f"Chapter\u00a0{numbers[page]}"
+            text = chapter_link_text(link, number, self.env.titles[page].astext())
             link["refexplicit"] = True
             link[0][:] = [nodes.Text(text)]
 
@@ -69,7 +82,8 @@ class SubjectIndex(SphinxTransform):
                 self._add_entry(link)
 
     def _add_entry(self, link: addnodes.pending_xref) -> None:
-        entry = self._spelling(link["reftarget"])
+        term = " ".join(link["reftarget"].split())
+        entry = glossary_spelling(Path(self.env.srcdir), term) or term
         if self.app.builder.format == "html":  # The PDF gives a page number instead.
             entry = f"{entry}; {self._page_name()}"
         anchor = f"index-{self.env.new_serialno('index')}"
@@ -80,13 +94,6 @@ class SubjectIndex(SphinxTransform):
         defined_here = in_bold and link.parent.astext() == link.astext()
         position = link.parent.index(link)
         link.parent[position:position] = [_index_node([entry], anchor, defined_here), target]
-
-    def _spelling(self, term: str) -> str:
-        """The term as the glossary writes it, since a link may start with a capital letter."""
-        term = " ".join(term.split())
-        glossary = Path(self.env.srcdir, "glossary.md")
-        lines = glossary.read_text("utf-8").splitlines() if glossary.is_file() else []
-        return next((line for line in lines if line.lower() == term.lower()), term)
 
     def _page_name(self) -> str:
         page = self.env.docname

@@ -57,7 +57,9 @@ def _simplify_code_toggles(page: BeautifulSoup) -> None:
 
 
 def _purpose(cell: Tag) -> str:
-    """Name a cell's code after its output."""
+    """Name a cell's code after its tag or its output."""
+    if "tag_self-check" in cell.get_attribute_list("class"):
+        return "Code for the self-check"
     if cell.select(".cell_output img"):
         return "Code for the figure"
     if cell.select(".cell_output table"):

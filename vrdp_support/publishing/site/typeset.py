@@ -1,12 +1,35 @@
 """Sphinx transforms that make a printed book of pages written for the web."""
 
+from pathlib import Path
 from typing import Any
 
 from bs4 import BeautifulSoup, Tag
 from docutils import nodes
 from sphinx import addnodes
+from sphinx.application import Sphinx
+from sphinx.config import Config
 from sphinx.transforms.post_transforms import SphinxPostTransform
 from sphinx.util.texescape import escape
+
+from vrdp_support.publishing.chapters import contents
+
+
+def shorten_handout(app: Sphinx, config: Config) -> None:
+    """The PDF of chosen chapters names them on its title page, and has no index.
+
+    A single chapter needs no table of contents either.
+    """
+    if not config.vrdp_chapters:
+        return
+    in_book = contents(Path(app.srcdir))
+    numbers = [str(in_book[name]) for name in config.vrdp_chapters if in_book[name]]
+    elements = {"printindex": "", "makeindex": ""}
+    if len(numbers) > 1:
+        config.today = f"Chapters {', '.join(numbers[:-1])} and {numbers[-1]}"
+    elif numbers:
+        config.today = f"Chapter {numbers[0]}"
+        elements["tableofcontents"] = r"\pagenumbering{arabic}"
+    config.latex_elements = config.latex_elements | elements
 
 
 class Cells(SphinxPostTransform):
@@ -74,7 +97,10 @@ class Boxes(SphinxPostTransform):
 
 
 class Parts(SphinxPostTransform):
-    """Give the PDF the site's parts and chapter numbers; the front page becomes a preface."""
+    """Give the PDF the site's parts and chapter numbers; the front page becomes a preface.
+
+    The PDF of chosen chapters has no preface and no parts.
+    """
 
     default_priority = 760  # After Sphinx has gathered the cited works at the very end.
     formats = ("latex",)
@@ -84,21 +110,27 @@ class Parts(SphinxPostTransform):
         parts = _outermost_tables_of_contents(front)
         for part in parts:
             part.parent.remove(part)
+        if self.config.vrdp_chapters:
+            front[1:] = parts
+        else:
+            self._add_preface_and_parts(front, parts)
+        for page in list(front.findall(addnodes.start_of_file)):
+            if page["docname"] in ("bibliography", "genindex"):  # LaTeX puts these at the end.
+                page[:] = [nodes.target(ids=page.next_node(nodes.section)["ids"])]
+
+    def _add_preface_and_parts(self, front: nodes.section, parts: list[nodes.compound]) -> None:
         for section in reversed(list(front.findall(nodes.section, include_self=False))):
             heading = nodes.rubric("", "", *section[0].children)
             target = nodes.target(ids=section["ids"])
             section.parent.replace(section, [target, heading, *section.children[1:]])
         front.insert(1, _latex(r"\chapter*{Preface}\markboth{Preface}{Preface}"))
         in_appendix = False
-        contents = self.env.external_site_map.root.subtrees  # type: ignore[attr-defined]
-        for part, entry in zip(parts, contents, strict=True):
+        entries = self.env.external_site_map.root.subtrees  # type: ignore[attr-defined]
+        for part, entry in zip(parts, entries, strict=True):
             if not entry.numbered and not in_appendix:
                 front += _latex(r"\appendix")
                 in_appendix = True
             front += [_latex(rf"\part{{{escape(entry.caption)}}}"), part]
-        for page in list(front.findall(addnodes.start_of_file)):
-            if page["docname"] in ("bibliography", "genindex"):  # LaTeX puts these at the end.
-                page[:] = [nodes.target(ids=page.next_node(nodes.section)["ids"])]
 
 
 def _outermost_tables_of_contents(node: nodes.Element) -> list[nodes.compound]:
