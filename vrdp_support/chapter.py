@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import ast
-import base64
-import html
 import inspect
-import io
 import itertools
 import math
 import os
@@ -25,16 +22,21 @@ from IPython.display import display, update_display
 from matplotlib.figure import Figure
 from matplotlib_inline.backend_inline import set_matplotlib_formats
 from numpy.typing import ArrayLike
-from PIL import Image
 
 from vrdp_support.common.answers import AnswerError, fault
-from vrdp_support.common.prose import filled, quoted, unsigned_zeros
+from vrdp_support.common.parameter import Parameter
+from vrdp_support.common.prose import filled, literal, quoted, unsigned_zeros
 from vrdp_support.common.ranges import read_ranges, require_all
+from vrdp_support.common.run_watcher import ParameterError, RunWatcher
+from vrdp_support.common.slider import frame, slider_html
 
 __all__ = [
     "check",
+    "check_parameters",
     "clock",
     "compare",
+    "finish_run",
+    "prepare_notebook",
     "record",
     "require",
     "self_check",
@@ -83,12 +85,14 @@ _check_numbers = itertools.count(1)
 _recorded: dict[str, float | str] = {}
 _texts: dict[str, str] = {}
 _live = False
+_watcher: RunWatcher | None = None
 
+_RUN_AGAIN = "Change the parameters above, and run again."
 
-class _OutOfRange(ValueError):
-    def _render_traceback_(self) -> list[str]:
-        """What Jupyter shows in place of a traceback."""
-        return [str(self)]
+# JupyterLab draws a grey bar for each hidden cell. Those of paragraphs would cut through the text.
+_HIDE_BARS = """<style>
+.jp-CodeCell:has(.jp-OutputArea .jp-RenderedMarkdown) .jp-InputPlaceholder { display: none }
+</style>"""
 
 
 def setup() -> None:
@@ -183,8 +187,8 @@ def record(name: str, value: float | str | np.generic) -> None:
 def start_run(ranges: list[str | dict[str, str]], parameters: Mapping[str, object]) -> None:
     """Forget the values that were recorded so far, and check the parameters against their ranges.
 
-    Notebooks that are made from a chapter call this after their parameters. A chapter itself need
-    not. After this call, `record` no longer prints its values, because `show_text` shows them.
+    This is a part of `check_parameters`, which also checks types and files. After this call,
+    `record` no longer prints its values, because `show_text` shows them.
 
     Parameters
     ----------
@@ -221,7 +225,112 @@ def start_run(ranges: list[str | dict[str, str]], parameters: Mapping[str, objec
     try:
         require_all(read_ranges(ranges, parameters), parameters)
     except ValueError as error:
-        raise _OutOfRange(f"{error} Change the parameters above, and run again.") from None
+        raise ParameterError(f"{error} {_RUN_AGAIN}") from None
+
+
+def prepare_notebook(parameters: Iterable[str]) -> None:
+    """Start to follow the runs of this notebook. Outside a notebook, do nothing.
+
+    Notebooks that are made from a chapter call this in their first cell. A chapter itself need not.
+
+    Parameters
+    ----------
+    parameters : iterable of str
+        The names of the chapter's parameters, by which the cell that sets them is recognised.
+
+    See Also
+    --------
+    check_parameters : Start a run.
+    finish_run : End a run.
+
+    Examples
+    --------
+    >>> from vrdp_support import chapter
+    >>> chapter.prepare_notebook(["price"])
+    """
+    if _watch(parameters) is not None:
+        display({"text/html": _HIDE_BARS, "text/plain": ""}, raw=True)
+
+
+def check_parameters(
+    namespace: dict[str, object],
+    defaults: Mapping[str, object],
+    ranges: list[str | dict[str, str]],
+) -> None:
+    """Start a run of a notebook, and check its parameters as ``vrdp run`` does.
+
+    Notebooks that are made from a chapter call this after their parameters. A chapter itself need
+    not. The variables and the recorded values of the previous run are deleted. If a parameter is
+    refused, the chapter's later cells do nothing but say so.
+
+    Parameters
+    ----------
+    namespace : dict
+        The notebook's variables, ``globals()``. Each parameter in it is converted to the type of
+        its default, so that 6.0 becomes 6 where a whole number is needed.
+    defaults : mapping of str to object
+        The default of each parameter, by name. A name that ends in ``_file`` or ``_files`` stands
+        for files, which must exist.
+    ranges : list of str or dict
+        The ``ranges`` of the chapter's front matter, as in `start_run`.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is missing, has the wrong type, is out of range, or names no file.
+
+    See Also
+    --------
+    finish_run : Say whether the run completed.
+
+    Examples
+    --------
+    >>> from vrdp_support import chapter
+    >>> variables = {"days": 6.0}
+    >>> chapter.check_parameters(variables, defaults={"days": 500}, ranges=["days >= 1"])
+    >>> variables
+    {'days': 6}
+    """
+    watcher = _watch(defaults)
+    if watcher is not None:
+        watcher.start()
+    start_run([], {})
+    try:
+        if watcher is not None and watcher.parameters_cell_error:
+            raise ValueError(
+                f"The parameters cell has an error ({watcher.parameters_cell_error}). Write "
+                "numbers with a point for decimals, and put text in quotes."
+            )
+        values = {name: _converted(namespace, name, usual) for name, usual in defaults.items()}
+        require_all(read_ranges(ranges, values), values)
+    except ValueError as error:
+        if watcher is not None:
+            watcher.refusal = str(error)
+        raise ParameterError(f"{error} {_RUN_AGAIN}") from None
+    namespace.update(values)
+
+
+def finish_run() -> None:
+    """Say whether the run of a notebook completed, and if not, why. Outside a notebook, do nothing.
+
+    Notebooks that are made from a chapter call this in their last cell. A chapter itself need not.
+
+    See Also
+    --------
+    check_parameters : Start a run.
+
+    Examples
+    --------
+    >>> from vrdp_support import chapter
+    >>> chapter.finish_run()
+    """
+    watcher = _watcher or _watch([])
+    if watcher is None:
+        return
+    completed, details = watcher.finish()
+    verdict = "The run completed." if completed else "The run did not complete."
+    shown = {"text/markdown": f"**{verdict}** {literal(details)}", "text/plain": verdict}
+    display(shown, raw=True)
 
 
 def show_text(text: str) -> None:
@@ -342,6 +451,8 @@ def check(claim: str, worst_violation: ArrayLike, tolerance: float) -> None:
     }
     _keep(f"check-{next(_check_numbers)}", repr(worst), {"check": entry})
     if not passed:
+        if _watcher is not None:
+            _watcher.check_failed = True
         raise AssertionError(" ".join(line.split()))
 
 
@@ -539,13 +650,13 @@ def slider(
     frames, still, metadata = [], {}, {}
     for index, value in enumerate(values):
         figure = draw(value)
-        frames.append(_frame(figure))
+        frames.append(frame(figure))
         if index == start and shell is not None:
             figure.text(0.5, -0.01, f"{label}: {captions[index]}", ha="center", va="top")
             still, metadata = shell.display_formatter.format(figure)
         plt.close(figure)
     if shell is not None:
-        page = _slider_html(frames, captions, label, descriptions, start)
+        page = slider_html(frames, captions, label, descriptions, start)
         outputs = {**still, "text/html": page, "text/plain": descriptions[start]}
         display(outputs, raw=True, metadata=metadata)
 
@@ -569,6 +680,34 @@ def _source_with_short_docstring(function: Callable[..., object]) -> str:
     return "\n".join(lines)
 
 
+def _watch(parameters: Iterable[str]) -> RunWatcher | None:
+    """Return the one watcher of this kernel, or None outside a notebook."""
+    global _watcher
+    shell = get_ipython()
+    if shell is None:
+        return None
+    if _watcher is None:
+        _watcher = RunWatcher(shell)
+    _watcher.parameters = list(parameters)
+    return _watcher
+
+
+def _converted(namespace: Mapping[str, Any], name: str, default: object) -> object:
+    """A notebook's parameter in the type of its default."""
+    if name not in namespace:
+        raise ValueError(f"{name} is not set. Its default is {default!r}.")
+    value = namespace[name]
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    parameter = Parameter(name, default)
+    try:
+        return parameter.convert(value)
+    except ValueError as error:
+        if parameter.is_file and sys.platform == "emscripten":
+            raise ValueError(f"{error} Upload the file to this notebook's folder first.") from None
+        raise
+
+
 def _refresh(names: set[str]) -> None:
     """Rewrite the texts already shown that quote these records, as when one cell is rerun."""
     for key, text in _texts.items():
@@ -584,43 +723,7 @@ def _keep(key: str, text: str, entry: dict[str, Any]) -> None:
     """Store a hidden output in the notebook, where the build and ``vrdp run`` find it."""
     if get_ipython() is not None:
         metadata = {"scrapbook": {"name": key, "mime_prefix": _GLUE}, "vrdp": entry}
-        display({_GLUE + "text/plain": text}, raw=True, metadata=metadata)
-
-
-def _frame(figure: Figure) -> str:
-    """The figure as a base64 PNG in 256 colours, a third of the size of a full-colour one."""
-    drawn, packed = io.BytesIO(), io.BytesIO()
-    figure.savefig(drawn, format="png", dpi=150, pil_kwargs={"compress_level": 0})
-    image = Image.open(drawn).convert("RGB")
-    image.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(packed, "png")
-    return base64.b64encode(packed.getvalue()).decode()
-
-
-def _slider_html(
-    frames: list[str], captions: list[str], label: str, descriptions: list[str], start: int
-) -> str:
-    """Markup that carries its own style and handler, so it works in a notebook as on the site."""
-    label = html.escape(label)
-    captions = [html.escape(caption) for caption in captions]
-    descriptions = [html.escape(description) for description in descriptions]
-    images = "".join(
-        f'<img src="data:image/png;base64,{frame}" alt="{alt} ({label}: {word})" '
-        f'data-value="{word}" style="width:640px;max-width:100%;margin:auto;'
-        f'display:{"block" if index == start else "none"}">'
-        for index, (frame, word, alt) in enumerate(zip(frames, captions, descriptions, strict=True))
-    )
-    move = (
-        "const box = this.closest('.vrdp-slider'), frames = box.querySelectorAll('img');"
-        "frames.forEach((frame, i) => frame.style.display = i == this.value ? 'block' : 'none');"
-        "const word = frames[this.value].dataset.value;"
-        "box.querySelector('output').textContent = word; this.setAttribute('aria-valuetext', word)"
-    )
-    return (
-        f'<div class="vrdp-slider">{images}'
-        '<div style="max-width:640px;margin:0.5em auto;text-align:center">'
-        f"{label}: <output>{captions[start]}</output>"
-        f'<input type="range" min="0" max="{len(frames) - 1}" value="{start}" autocomplete="off" '
-        f'aria-label="{label}" aria-valuetext="{captions[start]}" oninput="{html.escape(move)}" '
-        # Jupyter would take the arrow keys to move between cells.
-        'data-lm-suppress-shortcuts="true" style="display:block;width:100%"></div></div>'
-    )
+        contents = {_GLUE + "text/plain": text}
+        if "VRDP_PUBLISHING" not in os.environ:
+            contents["text/plain"] = ""  # or VS Code reports that it cannot show this output
+        display(contents, raw=True, metadata=metadata)

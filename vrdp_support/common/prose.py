@@ -22,9 +22,21 @@ def quoted(text: str) -> set[str]:
 
 def filled(text: str, values: Mapping[str, Any]) -> str:
     """The text with the values in its gaps, and […] where there is none."""
-    return _GAP.sub(
-        lambda m: literal(_formatted(values[m[1]], m[2])) if m[1] in values else "[…]", text
-    )
+
+    def fill(match: re.Match[str]) -> str:
+        currency, name, style = match.groups()
+        if name not in values:
+            return f"{currency}[…]"
+        return literal(with_currency(currency, _formatted(values[name], style)))
+
+    return re.sub(f"(€?){_GAP.pattern}", fill, text)
+
+
+def with_currency(currency: str, amount: str) -> str:
+    """An amount after its currency's sign, if it has one. A minus sign goes before both."""
+    if currency and amount.startswith("-"):
+        return f"−{currency}{amount[1:]}"
+    return currency + amount
 
 
 def literal(text: str) -> str:

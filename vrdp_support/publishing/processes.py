@@ -7,7 +7,9 @@ kernel in a long compiled call would not react to anything gentler.
 
 import contextlib
 import os
+import signal
 import subprocess
+import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -109,8 +111,15 @@ def _wait_for(futures: Sequence[Future], title: str | None) -> None:
                     bar.update(len(ended))
 
 
-def run_program(command: Sequence[str], folder: Path) -> tuple[int, str]:
-    """Run a program in a folder, and return its exit status and all that it printed."""
+def run_program(
+    command: Sequence[str],
+    folder: Path,
+    watch: Callable[[psutil.Process], None] | None = None,
+) -> tuple[int, str]:
+    """Run a program in a folder, and return its exit status and all that it printed.
+
+    ``watch`` is called again and again while the program runs. If it raises, the program is killed.
+    """
     with contextlib.ExitStack() as cleanup:
         # A program that is killed cannot remove its own temporary files.
         scratch = tempfile.TemporaryDirectory(prefix="vrdp-", ignore_cleanup_errors=True)
@@ -127,8 +136,14 @@ def run_program(command: Sequence[str], folder: Path) -> tuple[int, str]:
                 stderr=subprocess.STDOUT,
                 start_new_session=True,
             )
+            cleanup.callback(_kill_orphans, process)
             cleanup.callback(kill, process)
         while process.returncode is None:
+            if stop_requested():
+                raise Stopped
+            if watch is not None:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    watch(psutil.Process(process.pid))
             # On Windows, Ctrl-C cannot end a wait that has no time limit.
             with postponed_interrupt(), contextlib.suppress(subprocess.TimeoutExpired):
                 process.wait(POLL_SECONDS)
@@ -142,6 +157,13 @@ def kill(process: subprocess.Popen) -> None:
         if process.poll() is None:
             _kill_family(psutil.Process(process.pid))
             process.wait()
+
+
+def _kill_orphans(process: subprocess.Popen) -> None:
+    """End whatever a program started in its own session, and left running when it ended."""
+    if sys.platform != "win32":
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
 
 
 def _kill_family(parent: psutil.Process) -> None:

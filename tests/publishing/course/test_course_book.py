@@ -12,7 +12,8 @@ import pytest
 from nbformat.v4 import new_code_cell
 
 from vrdp_support.publishing.chapters import chapters, installed_root
-from vrdp_support.publishing.course.edition import Assignment, write_course
+from vrdp_support.publishing.course.assignment import Assignment
+from vrdp_support.publishing.course.edition import write_course
 from vrdp_support.publishing.course.folder import CourseFolder
 from vrdp_support.publishing.course.variants import varied_values
 from vrdp_support.publishing.notebooks.execute import execute, failure

@@ -1,14 +1,51 @@
 """An exercise sheet: some of a chapter's exercises, and the cells that they need."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from nbformat import NotebookNode
 
 from vrdp_support.common.prose import quoted
+from vrdp_support.common.validate import suggestion
+from vrdp_support.publishing.chapters import Chapter
 from vrdp_support.publishing.course.exercises import SOLUTION, is_chapter_code
 from vrdp_support.publishing.course.names import Names, names_in
+from vrdp_support.publishing.notebooks.blocks import parse_cells
 from vrdp_support.publishing.notebooks.live import PROSE, SETUP, has_tag, template
+from vrdp_support.publishing.notebooks.plain import to_plain
+
+
+def exercise_labels(chapter: Chapter) -> list[str]:
+    """The labels of a chapter's exercises, in their order."""
+    blocks = (block for cell in parse_cells(chapter.notebook(), "") for block in cell)
+    return [block.label for block in blocks if block.kind == "exercise"]
+
+
+def chapters_with(labels: Sequence[str], chapters: Sequence[Chapter]) -> list[Chapter]:
+    """The chapters that hold these exercises. A label that none of them has is refused."""
+    known = {label: chapter for chapter in chapters for label in exercise_labels(chapter) if label}
+    for label in labels:
+        if label not in known:
+            raise ValueError(
+                f"There is no exercise {label!r} in the chosen chapters; "
+                f"{suggestion(label, known)} `vrdp list` shows each chapter's exercises."
+            )
+    return list(dict.fromkeys(known[label] for label in labels))
+
+
+def sheet_source(chapter: Chapter, labels: Collection[str]) -> tuple[NotebookNode, set[str]]:
+    """The chapter with only the code that a sheet needs, and the ids of the sheet's plain cells.
+
+    The other cells are emptied and not removed, so that all numbering stays as in the book.
+    """
+    source = chapter.notebook()
+    plain = to_plain(source, chapter.path)
+    kept = {cell.id for cell in sheet_cells(plain, labels)}
+    code = [cell for cell in source.cells if cell.cell_type == "code"]
+    for cell, twin in zip(code, filter(is_chapter_code, plain.cells), strict=True):
+        if twin.id not in kept:
+            cell.source = ""
+    return source, kept
 
 
 def sheet_cells(notebook: NotebookNode, labels: Collection[str]) -> list[NotebookNode]:

@@ -17,7 +17,15 @@ from vrdp_support.publishing.course.exercises import (
     is_chapter_code,
 )
 from vrdp_support.publishing.course.names import bound_names
-from vrdp_support.publishing.notebooks.live import PROSE, SETUP, fold, has_tag, prose_cell, template
+from vrdp_support.publishing.notebooks.live import (
+    PROSE,
+    SELF_CHECK_HEADING,
+    SETUP,
+    fold,
+    has_tag,
+    prose_cell,
+    template,
+)
 
 #: The tags of the cells in which a student answers: with code for a self-check, and in words.
 STUB = "stub"
@@ -29,8 +37,10 @@ CODE_PROMPT = "# Your code"
 #: The key in a notebook's metadata that says whose it is, and what it holds.
 IDENTITY = "vrdp_course"
 
-_KEPT_TAGS = ("parameters", "raises-exception", "hide-input")
-_CHECK_HEADING = "# Self-check: run this cell when you have solved the exercise."
+#: The tag of the cell that tells a student how to work with the notebook.
+INSTRUCTIONS = "instructions"
+
+_KEPT_TAGS = ("parameters", "raises-exception", "hide-input", INSTRUCTIONS)
 
 
 def for_students(solved: NotebookNode) -> NotebookNode:
@@ -113,7 +123,7 @@ def _answer_cells(exercise: Exercise) -> Iterator[NotebookNode]:
     for part, task in enumerate(exercise.tasks):
         yield new_code_cell(stub(task), metadata={**owner, "tags": [STUB], "part": part})
         locked = {**owner, "tags": [SELF_CHECK], "part": part, "editable": False}
-        check = new_code_cell(_check_source(task), metadata=locked)
+        check = new_code_cell(check_source(task), metadata=locked)
         fold(check)
         yield check
     if exercise.written_points:
@@ -133,15 +143,15 @@ def _points_line(exercise: Exercise) -> str:
     return f"*{', and '.join(shares)}.*"
 
 
-def _check_source(task: Task) -> str:
-    code = task.check.removeprefix(_CHECK_HEADING).lstrip("\n")
+def check_source(task: Task) -> str:
+    code = task.check.removeprefix(SELF_CHECK_HEADING).lstrip("\n")
     if task.is_function:
-        return f"{_CHECK_HEADING}\n{code}"
+        return f"{SELF_CHECK_HEADING}\n{code}"
     # Python takes `...` for true, and its errors about an "ellipsis" would puzzle a student.
     lines = stub(task).splitlines()
     variables = [name for name in task.names if _variable_stub(name) in lines]
     guards = [f'assert {name} is not ..., "Set {name} in the cell above."' for name in variables]
-    return "\n".join([_CHECK_HEADING, *guards, code, 'print("The self-check passes.")'])
+    return "\n".join([SELF_CHECK_HEADING, *guards, code, 'print("The self-check passes.")'])
 
 
 def _variable_stub(name: str) -> str:

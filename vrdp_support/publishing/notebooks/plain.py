@@ -11,16 +11,26 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell, new_notebook
+from pybtex.database import Entry
 
 from vrdp_support.common.prose import literal, quoted
-from vrdp_support.publishing.chapters import Chapter
+from vrdp_support.publishing.chapters import Chapter, parameters_cell
 from vrdp_support.publishing.notebooks.blocks import Block, paragraphs, parse_cells
 from vrdp_support.publishing.notebooks.inline import Inline
 from vrdp_support.publishing.notebooks.labels import Book, full_reference, targets
-from vrdp_support.publishing.notebooks.live import has_tag, install_cell, prose_cell, ranges_cell
+from vrdp_support.publishing.notebooks.live import (
+    end_cells,
+    fold_with_heading,
+    has_tag,
+    install_cell,
+    parameter_check_cell,
+    prose_cell,
+)
+from vrdp_support.publishing.parameters import parameters
 
 
 def to_plain(
@@ -52,10 +62,12 @@ def to_plain(
             if in_solution:
                 cell.metadata.tags = [*cell.metadata.get("tags", []), "solution"]
                 cell.metadata.records = list(own)  # which a student's copy must not quote
+            if has_tag(cell, "hide-input"):
+                fold_with_heading(cell)
             cell.metadata.update(exercise)
             cells.append(cell)
             if has_tag(cell, "parameters"):
-                cells.append(ranges_cell(page))
+                cells.append(parameter_check_cell(page))
         for group in _cut_at_solutions(blocks):
             in_solution |= group[0].kind == "solution-start"
             secret = in_solution or group[0].kind == "solution"
@@ -72,17 +84,30 @@ def to_plain(
             if group[-1].kind in ("solution", "solution-end"):
                 in_solution = False
                 exercise = {}
+    has_parameters = parameters_cell(notebook) is not None
     if code := [place for place, cell in enumerate(cells) if cell.cell_type == "code"]:
-        cells.insert(code[0], install_cell(page))
+        cells.insert(code[0], install_cell(page, parameters(page) if has_parameters else ()))
     if writer.inline.cited:
         works = [book.works[key] for key in sorted(set(writer.inline.cited))]
-        entries = "\n".join(f"- {literal(full_reference(work))}" for work in works)
+        entries = "\n".join(f"- {_reference(work)}" for work in works)
         cells.append(new_markdown_cell(f"## References\n\n{entries}"))
+    if has_parameters:
+        cells += end_cells()
     for number, cell in enumerate(cells):
         cell.id = f"cell-{number}"  # random ids would make every copy differ
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     language = notebook.metadata.get("language_info", {"name": "python"})
     return new_notebook(cells=cells, metadata={"kernelspec": kernel, "language_info": language})
+
+
+def _reference(work: Entry) -> str:
+    """An entry of the list of references, in which a DOI is a link."""
+    text = literal(full_reference(work))
+    doi = work.fields.get("doi")
+    if not doi:
+        return text
+    shown = literal(f"doi:{doi}")
+    return text.replace(shown, f"[{shown}](https://doi.org/{quote(doi)})")
 
 
 def _take_glue(cell: NotebookNode) -> dict[str, Any]:

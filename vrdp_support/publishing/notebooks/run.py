@@ -38,14 +38,18 @@ def run_chapter(
     *,
     progress: bool = False,
     timeout: int | None = None,
+    source: NotebookNode | None = None,
 ) -> Run:
-    """Execute a chapter through papermill. Bad parameters raise; a failing cell does not."""
+    """Execute a chapter through papermill. Bad parameters raise; a failing cell does not.
+
+    ``source`` is a changed copy of the chapter's notebook, to run in its place.
+    """
     given = checked(chapter, values)
     digests = {path: sha256(Path(path)) for path in input_files(chapter, given)}
     start = time.perf_counter()
     title = chapter.name if progress else None
     notebook = execute(
-        chapter.notebook(), given, timeout=timeout or chapter.timeout, progress=title
+        source or chapter.notebook(), given, timeout=timeout or chapter.timeout, progress=title
     )
     set_parameters(notebook, given)
     kept = [output.get("metadata", {}).get("vrdp", {}) for _, output in _outputs(notebook)]

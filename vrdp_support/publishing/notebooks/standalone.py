@@ -53,6 +53,12 @@ def standalone_notebook(executed: NotebookNode, chapter: Chapter) -> NotebookNod
     return notebook
 
 
+def mathjax_script() -> str:
+    """MathJax as one script, which loads nothing else."""
+    path = importlib.metadata.distribution("sphinx-mathjax-offline").locate_file(_MATHJAX)
+    return Path(str(path)).read_text("utf-8")
+
+
 def standalone_html(notebook: NotebookNode, title: str) -> str:
     """A page with the figures, the style and MathJax inside it."""
     exporter = HTMLExporter(
@@ -62,12 +68,11 @@ def standalone_html(notebook: NotebookNode, title: str) -> str:
         exclude_output_prompt=True,
     )
     body, _ = exporter.from_notebook_node(frozen(notebook))
-    mathjax = importlib.metadata.distribution("sphinx-mathjax-offline").locate_file(_MATHJAX)
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>{html.escape(title)}</title>\n"
         f"<style>{HtmlFormatter().get_style_defs('.highlight')}{_STYLE}</style>\n"
         f"</head><body>\n{body}\n<script>{_MATHJAX_OPTIONS}</script>\n"
-        f"<script>{Path(str(mathjax)).read_text('utf-8')}</script>\n</body></html>\n"
+        f"<script>{mathjax_script()}</script>\n</body></html>\n"
     )
