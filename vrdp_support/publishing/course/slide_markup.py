@@ -50,6 +50,11 @@ def render(source: Path) -> tuple[Tag, list[Request]]:
             image["src"] = _embedded(str(image.get("src", "")), page.parent, source)
     if not slides.select("section h1"):
         raise ValueError(f"{source} has no slides; begin it with a title, as in '# My lecture'.")
+    if heading := slides.select_one(".rubric"):
+        raise ValueError(
+            f"In {source}, the heading {heading.get_text()!r} is inside a block, so it starts no "
+            "slide. Close the block above it with a line ':::'."
+        )
     for notes in slides.select("div.notes"):
         notes.name = "aside"  # where reveal.js looks for speaker notes
 
