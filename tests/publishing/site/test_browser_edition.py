@@ -17,10 +17,12 @@ import nbformat
 import psutil
 import pytest
 from little_book import little_book
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 from serving import serve
 
 from vrdp_support.cli import main
-from vrdp_support.publishing.chapters import chapters, find_chapter, installed_root
+from vrdp_support.publishing.chapters import chapters, find_chapter, installed_root, parameters_cell
+from vrdp_support.publishing.course.student import IDENTITY
 from vrdp_support.publishing.notebooks.plain import to_plain
 from vrdp_support.publishing.site.browser import (
     BrowserEdition,
@@ -97,6 +99,21 @@ def kept(outputs, kind):
     return [entry for entry in entries if kind in entry]
 
 
+def downloaded(page):
+    """The notebook that the button in the toolbar gives."""
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download", exact=True).click()
+    return nbformat.read(download.value.path(), 4)
+
+
+def upload(page, file):
+    """Choose a file with the button in the toolbar."""
+    toolbar = page.locator(".jp-NotebookPanel-toolbar")
+    with page.expect_file_chooser() as chooser:
+        toolbar.get_by_role("button", name="Upload", exact=True).click()
+    chooser.value.set_files(file)
+
+
 def vrdp(root, *arguments):
     """Run the command in a process of its own, since Sphinx leaves global state behind."""
     code = "import sys; from vrdp_support.cli import main; sys.exit(main())"
@@ -135,6 +152,14 @@ def test_a_reader_reruns_a_chapter_from_its_button(browser, pyodide, book):
         page.get_by_role("menuitem", name="Run", exact=True).click()
         page.get_by_role("menuitem", name="Run All Cells", exact=True).click()
         printed, prose, outputs = finished(page)
+
+        copied = [output for cell in downloaded(page).cells for output in cell.get("outputs", ())]
+        assert kept(copied, "record") == kept(outputs, "record")
+        page.evaluate("jupyterapp.shell.currentWidget.content.scrollToItem(0)")
+        with page.expect_popup() as popup:
+            page.get_by_role("link", name="Back to this chapter in the book").click()
+        popup.value.get_by_role("link", name="Run in your browser").wait_for()
+        assert popup.value.url.endswith("/html/bellman.html")
 
     vrdp(book, "run", "bellman", "-p", "capacity", 9, "--out", "here")
     here = json.loads((book / "here" / "results.json").read_text(encoding="utf-8"))
@@ -187,13 +212,109 @@ def test_a_course_publishes_what_students_get_and_nothing_else(book):
     published = sorted(path.relative_to(files).as_posix() for path in files.rglob("*.*"))
     assert published == ["01/01-bellman.ipynb", "01/prices.csv"]
     served, given = (nbformat.read(f / published[0], 4) for f in (files, data.parents[1]))
-    assert served.cells == given.cells
-    assert served.metadata.kernelspec.name == "python"
-    cells = json.loads((files / published[0]).read_bytes())["cells"]
-    texts = [
-        output["data"]["text/markdown"] for cell in cells for output in cell.get("outputs", ())
-    ]
-    assert {type(text) for text in texts} == {str}  # JupyterLite puts commas into a list of lines
+    assert served.cells[1:] == given.cells
+    assert served.metadata == given.metadata
+
+
+SHEET = "07/01-sheet.ipynb"
+OWNER = {"chapter": "sheet", "student": 7, "exercises": ["first", "second"]}
+STUB = {"tags": ["stub"], "exercise": "first", "deletable": False}
+SLIDER = """\
+import matplotlib.pyplot as plt
+from vrdp_support import chapter
+chapter.slider(lambda _: plt.figure(figsize=(6, 1)), [1, 2, 3], label="Price", alt="Empty")"""
+
+
+def small_notebook(*cells):
+    kernel = {"name": "python3", "display_name": "Python 3"}
+    return new_notebook(cells=list(cells), metadata={"kernelspec": kernel, IDENTITY: OWNER})
+
+
+@pytest.fixture(scope="module")
+def course(pyodide, tmp_path_factory):
+    """The site of a course with one small sheet, in the folder of a student."""
+    handouts = tmp_path_factory.mktemp("course") / "students"
+    (handouts / SHEET).parent.mkdir(parents=True)
+    answer = new_code_cell("answer = ...", metadata=STUB)
+    nbformat.write(small_notebook(answer, new_code_cell(SLIDER)), handouts / SHEET)
+    BrowserEdition(pyodide).add_to_course(handouts, [])
+    return handouts.parent / "lite"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("interface", ["notebooks", "lab"])
+def test_a_student_uploads_data_answers_saves_and_downloads(browser, course, interface, tmp_path):
+    files = {"windows.csv": "Preis in €".encode("cp1252"), "unicode.csv": "Preis in €".encode()}
+    code = f"; print([open(name, 'rb').read() for name in {list(files)}])"
+    with visit(browser, course, f"{interface}/index.html?path={SHEET}") as page:
+        for name, content in files.items():
+            (tmp_path / name).write_bytes(content)
+            upload(page, tmp_path / name)
+            page.get_by_text(f"Uploaded {name}.").wait_for()
+        page.locator(".cm-line", has_text="answer = ...").click()
+        page.keyboard.press("End")
+        page.keyboard.insert_text(code)
+        page.get_by_role("menuitem", name="Run", exact=True).click()
+        page.get_by_role("menuitem", name="Run All Cells", exact=True).click()
+        page.wait_for_function(FINISHED, polling=500)
+        assert "".join(page.evaluate(CELLS)[0]["outputs"][0]["text"]) == f"{[*files.values()]}\n"
+
+        slider = page.get_by_role("slider", name="Price")
+        slider.click()  # in its middle
+        for key, price in [("Right", "3"), ("Left", "2"), ("Down", "1"), ("Up", "2")]:
+            page.keyboard.press(f"Arrow{key}")
+            assert page.locator(".vrdp-slider img:visible").get_attribute("data-value") == price
+
+        page.locator(".cm-line", has_text="answer = ...").click()
+        page.keyboard.press("Control+s")
+        page.wait_for_function("!jupyterapp.shell.currentWidget.model.dirty")
+        page.reload()
+        page.locator(".cm-line", has_text=code).click()
+        page.keyboard.press("End")
+        page.keyboard.insert_text("  # not saved")
+        notebook = downloaded(page)
+    assert notebook.metadata[IDENTITY] == OWNER
+    assert notebook.cells[1].source == f"answer = ...{code}  # not saved"
+    assert notebook.cells[1].metadata.items() >= STUB.items()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("interface", ["notebooks", "lab"])
+def test_an_uploaded_notebook_opens_with_no_stray_commas(browser, course, interface, tmp_path):
+    text = new_output("display_data", {"text/markdown": "Two lines\nof text"})
+    earlier = small_notebook(new_markdown_cell("Earlier work"), new_code_cell(outputs=[text]))
+    for name in ("01-sheet.ipynb", "other.ipynb"):
+        nbformat.write(earlier, tmp_path / name)
+    (tmp_path / "damaged.ipynb").write_text("{")
+    with visit(browser, course, f"{interface}/index.html?path={SHEET}") as page:
+        page.locator(".cm-line", has_text="answer = ...").wait_for()
+        with page.expect_event("dialog") as refusal:
+            upload(page, tmp_path / "damaged.ipynb")
+        assert "damaged.ipynb was not uploaded" in refusal.value.message
+        refusal.value.dismiss()
+
+        page.once("dialog", lambda question: question.dismiss())
+        upload(page, tmp_path / "01-sheet.ipynb")
+        upload(page, tmp_path / "other.ipynb")
+        page.get_by_text("Uploaded other.ipynb.").wait_for()
+        assert downloaded(page).cells[1].source == "answer = ..."
+
+        page.once("dialog", lambda question: question.accept())
+        upload(page, tmp_path / "01-sheet.ipynb")
+        shown = page.locator(".jp-OutputArea-output", has_text="Two lines")
+        assert shown.inner_text().strip() == "Two lines of text"
+        assert downloaded(page).cells[0].source == "Earlier work"
+
+        button = page.get_by_role("alert").get_by_role("button", name="Open")
+        if interface == "notebooks":
+            with page.expect_popup() as popup:
+                button.click()
+            page = popup.value
+        else:
+            button.click()
+        page.wait_for_function(
+            "window.jupyterapp?.shell.currentWidget?.context?.path == '07/other.ipynb'"
+        )
 
 
 @pytest.fixture(scope="module")
@@ -246,22 +367,87 @@ def test_lighter_defaults_replace_the_books_and_are_stated(tmp_path):
     cells = for_browser(with_front_matter(tmp_path, "{points: 5, sizes: [3]}")).cells
     code = next(cell.source for cell in cells if "parameters" in cell.metadata.get("tags", ()))
     assert code == "sign = '€'; points: int = 5  # on the grid\nsizes = [3.0]  # MWh\ndays = 41"
-    assert re.search("`points = 5`, `sizes = .3.0.`.*The book has. `points = 41`", cells[1].source)
+    assert re.search("`points = 5`, `sizes = .3.0.`.*The book has `points = 41`", cells[0].source)
+
+
+def served_to_course(chapter, files, monkeypatch):
+    """The files that the browser edition offers, for a students' folder with these files."""
+    handouts = chapter.path.parent / "student"
+    handouts.mkdir()
+    for name, text in files.items():
+        (handouts / name).write_text(text, encoding="utf-8")
+    served = {}
+    monkeypatch.setattr(BrowserEdition, "write", lambda self, site, files: served.update(files))
+    BrowserEdition().add_to_course(handouts, [chapter])
+    return {name: content.decode() for name, content in served.items()}
+
+
+def handout(chapter, identity=None):
+    notebook = to_plain(chapter.notebook(), chapter.path)
+    if identity:
+        notebook.metadata[IDENTITY] = identity
+    return nbformat.writes(notebook)
 
 
 def test_a_course_is_lightened_but_for_what_was_edited(tmp_path, monkeypatch, capsys):
     chapter = with_front_matter(tmp_path, "{days: 5}")
-    (handouts := tmp_path / "student").mkdir()
-    plain = nbformat.writes(to_plain(chapter.notebook(), chapter.path)).encode()
-    kept = {"02-small.ipynb": plain.replace(b"days = 41", b"days = 9"), "03-small.ipynb": b"{"}
-    for name, text in (kept | {"01-small.ipynb": plain}).items():
-        (handouts / name).write_bytes(text)
+    plain = handout(chapter)
+    files = {
+        "01-small.ipynb": plain,
+        "02-small.ipynb": plain.replace("days = 41", "days = 9"),
+        "03-small.ipynb": plain.replace("sizes = [", "sizes = [["),
+    }
+    served = served_to_course(chapter, files, monkeypatch)
+    lighter = nbformat.reads(served.pop("01-small.ipynb"), 4)
+    assert parameters_cell(lighter).source.endswith("days = 5")
+    assert re.search("`days = 5`.*assigned `days = 41`. Marking reruns", lighter.cells[0].source)
+    assert len(served) == 2
+    for name, text in served.items():
+        note, *cells = nbformat.reads(text, 4).cells
+        assert cells == nbformat.reads(files[name], 4).cells
+        assert "*Download*" in note.source and "Marking" not in note.source
+    assert re.findall(r"\d+-small", capsys.readouterr().out) == ["01-small"]
+
+
+def test_the_metadata_names_the_chapter_before_the_file_name_does(tmp_path, monkeypatch):
+    chapter = with_front_matter(tmp_path, "{days: 5}")
+    files = {
+        "01-small-exercise-2-student-07.ipynb": handout(chapter, {"chapter": "small"}),
+        "02-small.ipynb": handout(chapter, {"chapter": "other"}),
+    }
+    served = served_to_course(chapter, files, monkeypatch)
+    assert [name for name in served if "days = 5" in served[name]] == [next(iter(files))]
+
+
+def test_a_sheet_is_left_out_with_its_chapter(tmp_path, monkeypatch, capsys):
+    chapter = with_front_matter(tmp_path, "false")
+    files = {"01-small-exercise-2.ipynb": handout(chapter, {"chapter": "small"})}
+    assert served_to_course(chapter, files, monkeypatch) == {}
+    assert "Left out 01-small-exercise-2.ipynb" in capsys.readouterr().out
+
+
+def test_each_notebook_has_one_note_and_damaged_ones_are_unchanged(tmp_path, monkeypatch):
+    chapter = with_front_matter(tmp_path, "true")
+    cell = {"cell_type": "markdown", "metadata": {}, "source": "A format with no ids"}
+    old = {"nbformat": 4, "nbformat_minor": 2, "metadata": {}, "cells": [cell]}
+    whole = {"old.ipynb": json.dumps(old), "again.ipynb": nbformat.writes(for_browser(chapter))}
+    damaged = {"cut.ipynb": "{", "list.ipynb": "[]", "bare.ipynb": '{"nbformat": 4}'}
+    served = served_to_course(chapter, whole | damaged, monkeypatch)
+    for name in whole:
+        text = served.pop(name)
+        nbformat.validate(json.loads(text))
+        assert text.count("**Upload:**") == 1
+    assert served == damaged
+
+
+def test_an_edition_without_solutions_has_stubs_and_links_to_the_book(tmp_path, monkeypatch):
     served = {}
     monkeypatch.setattr(BrowserEdition, "write", lambda self, site, files: served.update(files))
-    BrowserEdition().add_to_course(handouts, [chapter])
-    lighter = served.pop("01-small.ipynb")
-    assert lighter.count(b"days = 5") == 2 and served == kept  # in the note and in the code
-    assert re.findall(r"\d+-small", capsys.readouterr().out) == ["01-small"]
+    BrowserEdition().add_to_book(tmp_path, [find_chapter("bellman", ROOT)], solutions=False)
+    cells = nbformat.reads(served["bellman.ipynb"].decode(), 4).cells
+    tags = {tag for cell in cells for tag in cell.metadata.get("tags", ())}
+    assert "stub" in tags and "solution" not in tags
+    assert cells[0].id == "browser-note" and "(../../bellman.html)" in cells[0].source
 
 
 @pytest.mark.parametrize(
@@ -319,7 +505,7 @@ def test_a_failure_leaves_the_last_site_whole(tmp_path, monkeypatch):
     site.mkdir()
     (site / "jupyter-lite.json").touch()
     failed = (1, "No space left on device")
-    monkeypatch.setattr("vrdp_support.publishing.site.browser.run_program", lambda *_: failed)
+    monkeypatch.setattr("vrdp_support.publishing.site.jupyterlite.run_program", lambda *_: failed)
     with pytest.raises(ValueError, match="No space left"):
         BrowserEdition().write(site, {"a.ipynb": b"{}"})
     assert sorted(tmp_path.rglob("*")) == [site, site / "jupyter-lite.json"]
