@@ -42,6 +42,8 @@ parts:
   - caption: Reference
     chapters:
       - file: reference/commands
+      - file: reference/marking
+      - file: reference/slides
       - file: reference/browser
       - file: reference/scenarios
       - file: reference/posing-problems

@@ -65,7 +65,9 @@ def _prepare_process(folder: Path) -> None:
 def _try_answer(shell: _Shell, given: dict[str, Any], job: dict[str, Any]) -> dict[str, Any]:
     """Run the answer on copies of the chapter's variables, and the check on the originals."""
     modules = {value: dict(vars(value)) for value in given.values() if type(value) is ModuleType}
-    shell.user_ns.update({name: _own_copy(value) for name, value in given.items()})
+    for name, value in given.items():
+        if not name.startswith("__"):
+            shell.user_ns[name] = _own_copy(value)
     for code in job["earlier"]:
         shell.run_cell(code)
     for name in job["names"]:
