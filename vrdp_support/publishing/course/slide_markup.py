@@ -5,8 +5,8 @@ This module is also the Sphinx extension that adds the deck's directive and role
 
 import base64
 import html
-import io
 import mimetypes
+import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,8 +17,9 @@ from bs4 import BeautifulSoup, Tag
 from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.domains import Domain
-from sphinx.util.console import strip_colors
-from sphinx.util.docutils import SphinxDirective, SphinxRole, docutils_namespace, patch_docutils
+from sphinx.util.docutils import SphinxDirective, SphinxRole
+
+from vrdp_support.publishing.processes import run_program
 
 #: The kinds of request. Each is also the class of its element, for the style sheet.
 FIGURE = "book-figure"
@@ -68,32 +69,25 @@ def render(source: Path) -> tuple[Tag, list[Request]]:
 
 
 def _run_sphinx(source: Path, scratch: Path) -> Path:
-    """Build the source with sphinx-revealjs, and return the page. A warning is an error."""
+    """Build the source with sphinx-revealjs, and return the page. A warning is an error.
+
+    Sphinx gets a process of its own, because one build changes the default settings of the next.
+    """
     settings = {
         "extensions": ["myst_parser", "sphinx_revealjs", __name__],
         "root_doc": source.stem,
         "include_patterns": [source.name],
         "myst_enable_extensions": ["colon_fence", "deflist", "dollarmath"],
     }
-    out = scratch / "out"
-    warnings = io.StringIO()
-    with patch_docutils(), docutils_namespace():
-        app = Sphinx(
-            srcdir=source.parent,
-            confdir=None,
-            outdir=out,
-            doctreedir=scratch / "doctrees",
-            buildername="revealjs",
-            confoverrides=settings,
-            status=None,
-            warning=warnings,
-        )
-        warnings.seek(0)
-        warnings.truncate()  # Warnings at start-up are about other builds in this process.
-        app.build()
-    if report := strip_colors(warnings.getvalue()).strip():
-        raise ValueError(f"The slides did not build cleanly. Correct {source}:\n{report}")
-    return out / f"{source.stem}.html"
+    lines = [f"{name} = {value!r}" for name, value in settings.items()]
+    (scratch / "conf.py").write_text("\n".join(lines), encoding="utf-8")
+    command = [sys.executable, "-X", "utf8", "-m", "sphinx", str(source.parent.absolute()), "out"]
+    command += ["--builder=revealjs", "--conf-dir=.", "--quiet", "--no-color"]
+    command += ["--fail-on-warning", "--keep-going"]
+    status, printed = run_program(command, scratch)
+    if status:
+        raise ValueError(f"The slides in {source} did not build cleanly:\n{printed.strip()}")
+    return scratch / "out" / f"{source.stem}.html"
 
 
 def _embedded(address: str, built: Path, source: Path) -> str:
