@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from typing import Any
 
 from vrdp_support.cli.options import (
     RESUME,
@@ -71,7 +72,7 @@ def _build(args: argparse.Namespace) -> int:
 
 
 def _list(args: argparse.Namespace) -> int:
-    """Show the chapters, with their parameters and the values allowed."""
+    """Show the chapters, with their parameters, the values allowed, and their exercises."""
     from vrdp_support.publishing.chapters import chapters, find_chapter
     from vrdp_support.publishing.parameters import parameters, ranges
 
@@ -85,8 +86,24 @@ def _list(args: argparse.Namespace) -> int:
         for joint in stated:
             if len(joint.names) > 1:
                 print(f"  Together: {joint}")
+        _table(_exercise_rows(chapter))
         print()
     return 0
+
+
+def _exercise_rows(chapter: Any) -> list[tuple[str, str, str]]:
+    """Each exercise's title and label, and its points if the front matter gives them."""
+    from vrdp_support.publishing.course.sheet import exercise_blocks
+
+    stated = chapter.notebook().metadata.get("points")
+    rows = []
+    for block in exercise_blocks(chapter):
+        points = stated.get(block.label) if isinstance(stated, dict) else None
+        shares = points.items() if isinstance(points, dict) else ()
+        text = ", ".join(f"{number} {kind}" for kind, number in shares)
+        title = f"  Exercise {block.number}: {block.argument}"
+        rows.append((title, block.label, f"points: {text}" if text else ""))
+    return rows
 
 
 def _run(args: argparse.Namespace) -> int:

@@ -83,7 +83,13 @@ def book_root() -> Path:
 def installed_root() -> Path:
     """The sources that came with the package: inside a wheel, or beside it in a checkout."""
     packaged = PACKAGE / "_book"
-    return packaged if packaged.is_dir() else PACKAGE.parent
+    root = packaged if packaged.is_dir() else PACKAGE.parent
+    if not (root / "book").is_dir():
+        raise ValueError(
+            "This copy of vrdp came without the book's chapters, as it does from a site with no "
+            "solutions. Use the notebooks from that site, or install the whole package."
+        )
+    return root
 
 
 def contents(book: Path) -> dict[str, int | None]:

@@ -9,7 +9,7 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
-from vrdp_support.common.prose import unsigned_zeros
+from vrdp_support.common.prose import unsigned_zeros, with_currency
 from vrdp_support.publishing.site.downloads import InstallPackage, offer_notebook, offer_package
 from vrdp_support.publishing.site.finding import ChapterLinks, NumbersForSearch, SubjectIndex
 from vrdp_support.publishing.site.left_out import LeftOutReferences
@@ -26,7 +26,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("html-page-context", _improve_page)
     app.connect("html-page-context", _drop_thebe, priority=900)
     app.connect("config-inited", _add_fonts)
-    app.connect("doctree-resolved", _unsign_zeros)
+    app.connect("doctree-resolved", _place_minus_signs)
     app.add_config_value("vrdp_buttons", False, "html")
     app.connect("build-finished", offer_package)
     SearchIndexRepair().connect(app)
@@ -55,10 +55,17 @@ def _add_fonts(app: Sphinx, config: Config) -> None:
     config.latex_additional_files = [*config.latex_additional_files, *sorted(map(str, fonts))]
 
 
-def _unsign_zeros(app: Sphinx, doctree: nodes.document, page: str) -> None:
+def _place_minus_signs(app: Sphinx, doctree: nodes.document, page: str) -> None:
+    """In a quoted number, a zero has no minus sign, and one goes before the euro sign."""
     for node in list(doctree.findall(nodes.inline)):
-        if "pasted-text" in node["classes"]:
-            node[:] = [nodes.Text(unsigned_zeros(node.astext()))]
+        if "pasted-text" not in node["classes"]:
+            continue
+        number = unsigned_zeros(node.astext())
+        before = node.previous_sibling()
+        if number.startswith("-") and isinstance(before, nodes.Text) and before.endswith("€"):
+            node.parent.replace(before, nodes.Text(before.removesuffix("€")))
+            number = with_currency("€", number)
+        node[:] = [nodes.Text(number)]
 
 
 def _improve_page(app: Sphinx, page: str, template: str, context: dict, doctree: Any) -> None:

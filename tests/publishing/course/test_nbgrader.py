@@ -1,9 +1,11 @@
 """`vrdp course --nbgrader`, with the real nbgrader from release to autograde."""
 
 import csv
+import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 
 import nbformat
 import pytest
@@ -18,6 +20,8 @@ pytestmark = pytest.mark.slow
 def test_nbgrader_releases_and_autogrades_the_common_edition(tmp_path, monkeypatch, options):
     api = pytest.importorskip("nbgrader.api", reason='nbgrader is missing: install ".[nbgrader]"')
     monkeypatch.setenv("JUPYTER_DATA_DIR", str(tmp_path / "jupyter"))
+    # As in an activated environment: nbgrader starts the program `alembic` by its name.
+    monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
     write_chapter(tmp_path)
     assert course(tmp_path, "--nbgrader", *options) == 0
     root = tmp_path / "course"

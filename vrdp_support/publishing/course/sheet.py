@@ -10,15 +10,21 @@ from vrdp_support.common.validate import suggestion
 from vrdp_support.publishing.chapters import Chapter
 from vrdp_support.publishing.course.exercises import SOLUTION, is_chapter_code
 from vrdp_support.publishing.course.names import Names, names_in
-from vrdp_support.publishing.notebooks.blocks import parse_cells
+from vrdp_support.publishing.notebooks.blocks import Block, parse_cells
+from vrdp_support.publishing.notebooks.labels import Book
 from vrdp_support.publishing.notebooks.live import PROSE, SETUP, has_tag, template
 from vrdp_support.publishing.notebooks.plain import to_plain
 
 
+def exercise_blocks(chapter: Chapter) -> list[Block]:
+    """The statements of a chapter's exercises, in their order and with the book's numbers."""
+    book = Book(chapter.path)
+    cells = parse_cells(chapter.notebook(), book.prefix(book.page))
+    return [block for cell in cells for block in cell if block.kind == "exercise"]
+
+
 def exercise_labels(chapter: Chapter) -> list[str]:
-    """The labels of a chapter's exercises, in their order."""
-    blocks = (block for cell in parse_cells(chapter.notebook(), "") for block in cell)
-    return [block.label for block in blocks if block.kind == "exercise"]
+    return [block.label for block in exercise_blocks(chapter)]
 
 
 def chapters_with(labels: Sequence[str], chapters: Sequence[Chapter]) -> list[Chapter]:

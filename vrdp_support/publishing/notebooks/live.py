@@ -108,7 +108,7 @@ def has_tag(cell: NotebookNode, *tags: str) -> bool:
 
 def fixed_text(cell: NotebookNode) -> NotebookNode:
     """A prose cell as a Markdown cell, with the numbers that it shows now. Other cells stay."""
-    if not has_tag(cell, PROSE):
+    if cell.cell_type != "code" or not has_tag(cell, PROSE):
         return cell
     text = "".join(output.data["text/markdown"] for output in cell.outputs)
     kept = {key: value for key, value in cell.metadata.items() if key in ("tags", "exercise")}
