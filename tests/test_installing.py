@@ -10,6 +10,7 @@ from pathlib import Path
 
 import yaml
 from IPython.core.inputtransformer2 import TransformerManager
+from packaging.requirements import Requirement
 
 from vrdp_support.publishing.chapters import notebook_pages
 
@@ -17,7 +18,7 @@ ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 EXTRAS = PROJECT["optional-dependencies"]
 # The only modules that may need an extra. Each says how to install it, if it is missing.
-EXTRA_OF = {"cluster.py": "dask", "browser.py": "browser"}
+EXTRA_OF = {"cluster.py": "dask", "jupyterlite.py": "browser"}
 
 
 def library(requirement: str) -> str:
@@ -78,6 +79,14 @@ def test_every_requirement_is_pinned_and_none_may_be_compiled():
     pinned = {library(line) for line in lines if "==" in line}
     for requirements in (PROJECT["dependencies"], *EXTRAS.values()):
         assert set(map(library, requirements)) <= pinned
+
+
+def test_the_requirements_admit_the_versions_that_colab_has():
+    lines = (ROOT / ".ci" / "colab.txt").read_text(encoding="utf-8").splitlines()
+    installed = dict(line.split("==") for line in lines if "==" in line)
+    shared = [Requirement(text) for text in PROJECT["dependencies"] if library(text) in installed]
+    assert {"ipykernel", "ipython", "jupyter-client"} <= {needed.name for needed in shared}
+    assert [needed for needed in shared if installed[needed.name] not in needed.specifier] == []
 
 
 def test_the_citation_has_the_packages_version():
