@@ -93,8 +93,7 @@
     if (path == context.path) {
       await context.revert(); // or the next save would overwrite the upload
     } else if (isNotebook) {
-      const open = () => app.commands.execute("docmanager:open", { path });
-      actions.push({ label: "Open", callback: open });
+      actions.push({ label: "Open", commandId: "docmanager:open", args: { path } });
     } else {
       message += ` In a cell, its name is "${file.name}".`;
     }
