@@ -1,16 +1,23 @@
-"""What the user says about the files, and how a message names it: in Python, or as a flag."""
+"""What the user says about the files, and how a message names it.
 
+A message writes an argument as the user would: in a call, as a flag, or as a chapter's parameter.
+"""
+
+import json
 import os
 import re
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
-_AS_FLAGS = ContextVar("as_flags", default=False)
+#: A function that writes an argument from its name and its value. The value ``...`` is left out.
+Spelling = Callable[[str, object], str]
+
+_SPELLING: ContextVar[Spelling | None] = ContextVar("spelling", default=None)
 
 
 @dataclass(frozen=True)
@@ -92,20 +99,62 @@ def together(questions: list[Question]) -> Question:
     return refusal
 
 
-@contextmanager
-def as_flags() -> Iterator[None]:
+def as_flags() -> AbstractContextManager[None]:
     """Within this block, errors and notes name arguments as the command line does."""
-    token = _AS_FLAGS.set(True)
+    return _spelling(_as_flag)
+
+
+@contextmanager
+def as_parameters(options: Iterable[str], renamed: Mapping[str, str]) -> Iterator[None]:
+    """Within this block, errors and notes name arguments as a chapter's text parameters.
+
+    `options` names the arguments of `read_market` that parameters set. Such a parameter has the
+    name of its argument, unless `renamed` gives another.
+    """
+    parameters = {name: renamed.get(name, name) for name in options}
     try:
-        yield
-    finally:
-        _AS_FLAGS.reset(token)
+        with _spelling(partial(_as_parameter, parameters)):
+            yield
+    except Question as question:
+        raise ValueError(f"Change the chapter's parameters, and run again.\n{question}") from None
 
 
 def argument(name: str, value: object = ...) -> str:
     """An argument, with or without a value, as the user would type it."""
-    if not _AS_FLAGS.get():
-        return f"{name}=" if value is ... else f"{name}={value!r}"
+    spell = _SPELLING.get() or _as_keyword
+    return spell(name, value)
+
+
+@contextmanager
+def _spelling(spell: Spelling) -> Iterator[None]:
+    token = _SPELLING.set(spell)
+    try:
+        yield
+    finally:
+        _SPELLING.reset(token)
+
+
+def _as_keyword(name: str, value: object) -> str:
+    return f"{name}=" if value is ... else f"{name}={value!r}"
+
+
+def _as_parameter(parameters: Mapping[str, str], name: str, value: object) -> str:
+    if name not in parameters:
+        return f"{_as_keyword(name, value)} (in the call of vr.read_market)"
+    if value is ...:
+        return parameters[name]
+    if isinstance(value, bool):
+        text = str(value).lower()
+    elif isinstance(value, Mapping):
+        text = ";".join(f"{key}={entry}" for key, entry in value.items())
+    elif isinstance(value, list):
+        text = ";".join(map(str, value))
+    else:
+        text = str(value)
+    return f"{parameters[name]} = {json.dumps(text, ensure_ascii=False)}"
+
+
+def _as_flag(name: str, value: object) -> str:
     flag = name.replace("_", "-")
     if value is ... or isinstance(value, bool):
         return f"--{flag}" if value else f"--no-{flag}"
