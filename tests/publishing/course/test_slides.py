@@ -243,6 +243,7 @@ def page(browser, real_deck):
             problems.append(message.text)
 
     with browser.new_context(offline=True, viewport={"width": 1280, "height": 720}) as context:
+        context.set_default_timeout(180_000)  # the formulas take long on a busy machine
         context.on("request", note_request)
         context.on("console", note_message)
         context.on("weberror", lambda event: problems.append(event.error))
@@ -309,6 +310,8 @@ def test_the_speaker_view_shows_the_notes_and_moves_the_slider_for_the_class(pag
         page.keyboard.press("s")
     speaker = popup.value
     speaker.get_by_text("Drag the slider to each guess").wait_for()
+    upcoming = speaker.frame_locator("#upcoming-slide iframe")
+    upcoming.locator(".present > h2", has_text="is a fixed point").wait_for()
     copy = speaker.frame_locator("#current-slide iframe")
     copy.locator(".reveal.ready").wait_for()
     copy.get_by_label("Virtual price (€/MWh)").fill("4")

@@ -42,28 +42,36 @@ function leaveSliderUnlessArrow(event) {
   }
 }
 
-/** The speaker view shows a copy of the deck. A slider moved there must move for the class too. */
-function sendSliderPosition(event) {
+/** The speaker view shows two copies of the deck, in frames. They report to the class's window. */
+function tellMainWindow(message) {
   if (window.parent === window) return;
-  const message = {slider: sliders.indexOf(event.target), position: event.target.value};
-  window.parent.opener?.postMessage(JSON.stringify(message), "*");
+  window.parent.opener?.postMessage(JSON.stringify({vrdp: message}), "*");
 }
 
-function receiveSliderPosition(event) {
-  if (!String(event.data).startsWith('{"slider":')) return;
-  const {slider, position} = JSON.parse(event.data);
-  sliders[slider].value = position;
-  sliders[slider].dispatchEvent(new Event("input"));
+function sendSliderPosition(event) {
+  tellMainWindow({slider: sliders.indexOf(event.target), position: event.target.value});
 }
 
-function startDeck() {
+function receiveFromCopy(event) {
+  if (!String(event.data).startsWith('{"vrdp":')) return;
+  const message = JSON.parse(event.data).vrdp;
+  if (message.ready) {
+    // A copy that was slow to load has missed which slide to show. This event sends that again.
+    Reveal.dispatchEvent({type: "resumed"});
+  } else {
+    sliders[message.slider].value = message.position;
+    sliders[message.slider].dispatchEvent(new Event("input"));
+  }
+}
+
+async function startDeck() {
   for (const slider of sliders) {
     slider.setAttribute("data-prevent-swipe", "");
     slider.addEventListener("keydown", leaveSliderUnlessArrow);
     slider.addEventListener("input", sendSliderPosition);
   }
-  addEventListener("message", receiveSliderPosition);
-  return Reveal.initialize({
+  addEventListener("message", receiveFromCopy);
+  await Reveal.initialize({
     width: 1280,
     height: 720,
     margin: 0.02,
@@ -77,6 +85,7 @@ function startDeck() {
     pdfSeparateFragments: false,
     plugins: [RevealNotes],
   });
+  tellMainWindow({ready: true});
 }
 """
 
