@@ -7,7 +7,6 @@ import pytest
 from bs4 import BeautifulSoup
 from little_book import little_book
 from PIL import Image
-from publishing.site import conftest
 
 from vrdp_support.publishing.chapters import installed_root
 from vrdp_support.publishing.course import slide_results, slides
@@ -17,8 +16,6 @@ from vrdp_support.publishing.course.slides import require_slides, write_slides
 from vrdp_support.publishing.notebooks.labels import Book
 
 BOOK = installed_root() / "book"
-
-browser = conftest.browser  # the fixture that the tests of the site use
 
 LITTLE_DECK = """\
 # Selling

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from bs4 import Tag
 
+from vrdp_support.publishing.notebooks.standalone import mathjax_script
+
 _REVEAL = "sphinx_revealjs/_static/revealjs"
-# The SVG output has its fonts inside the script, and the full build loads no extension later.
-_MATHJAX = "sphinx-mathjax-offline/static/mathjax/tex-svg-full.js"
 
 # The deck carries its font, so that lines break in the same places on every computer.
 _FONT_STYLES = {
@@ -99,7 +99,7 @@ def single_page(slides: Tag, style: str) -> str:
         _installed("sphinx-revealjs", f"{_REVEAL}/plugin/notes/notes.js").decode(),
         _DECK_SCRIPT,
         _MATHJAX_OPTIONS,
-        _installed("sphinx-mathjax-offline", _MATHJAX).decode(),
+        mathjax_script(),
     ]
     lines = [
         "<!DOCTYPE html>",

@@ -87,7 +87,7 @@ def run_all(page, **parameters):
 def text(cells):
     outputs = [output for cell in cells for output in cell.outputs]
     markdown = [output.get("data", {}).get("text/markdown", "") for output in outputs]
-    return "\n".join(markdown + [output.get("evalue", "") for output in outputs])
+    return "\n".join(markdown + [output.get("evalue", "") for output in outputs]).strip()
 
 
 def test_a_bad_parameter_after_a_good_run_leaves_no_stale_number(opened):
