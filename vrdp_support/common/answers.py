@@ -44,7 +44,9 @@ def fault(given: Any, expected: ArrayLike, tolerance: ArrayLike) -> str | None:
         return "has the wrong sign."
     if answer.T.shape == right.shape and not _differs(answer.T, right, allowed).any():
         return "has its rows and columns exchanged."
-    if answer.ndim == 1 and not _differs(answer[::-1], right, allowed).any():
+    # Among entries that are only true or false, a reversal is a coincidence.
+    has_order = right.ndim == 1 and len(np.unique(right)) > 2
+    if has_order and not _differs(answer[::-1], right, allowed).any():
         return "is in reverse order."
 
     size = np.where(np.isfinite(right), abs(right), 0.0)
