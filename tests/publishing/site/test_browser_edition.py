@@ -12,6 +12,7 @@ import sys
 import zipfile
 from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import urljoin
 
 import nbformat
 import psutil
@@ -247,6 +248,7 @@ def test_a_student_uploads_data_answers_saves_and_downloads(browser, course, int
     files = {"windows.csv": "Preis in €".encode("cp1252"), "unicode.csv": "Preis in €".encode()}
     code = f"; print([open(name, 'rb').read() for name in {list(files)}])"
     with visit(browser, course, f"{interface}/index.html?path={SHEET}") as page:
+        address = urljoin(page.url, f"index.html?path={SHEET}")  # JupyterLab forgets the path
         for name, content in files.items():
             (tmp_path / name).write_bytes(content)
             upload(page, tmp_path / name)
@@ -268,7 +270,7 @@ def test_a_student_uploads_data_answers_saves_and_downloads(browser, course, int
         page.locator(".cm-line", has_text="answer = ...").click()
         page.keyboard.press("Control+s")
         page.wait_for_function("!jupyterapp.shell.currentWidget.model.dirty")
-        page.reload()
+        page.goto(address)
         page.locator(".cm-line", has_text=code).click()
         page.keyboard.press("End")
         page.keyboard.insert_text("  # not saved")
