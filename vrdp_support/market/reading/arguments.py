@@ -110,6 +110,8 @@ def as_parameters(options: Iterable[str], renamed: Mapping[str, str]) -> Iterato
 
     `options` names the arguments of `read_market` that parameters set. Such a parameter has the
     name of its argument, unless `renamed` gives another.
+
+    Notebooks that users have stored import this function from this module, so it must stay here.
     """
     parameters = {name: renamed.get(name, name) for name in options}
     try:

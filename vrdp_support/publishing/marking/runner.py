@@ -14,6 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import psutil
 from IPython.core.interactiveshell import InteractiveShell
 from traitlets.config import Config
 
@@ -49,7 +50,7 @@ def main(folder: Path) -> None:
         (folder / STARTED).touch()
         result = _try_answer(shell, given, job)
     (folder / RESULT).write_text(json.dumps(result), encoding="utf-8")
-    os._exit(0)  # without waiting for any thread that the student's code has started
+    psutil.Process().kill()  # A normal exit would wait for any thread that the student has started.
 
 
 def _prepare_process(folder: Path) -> None:
