@@ -12,9 +12,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # the reader's n
 
 
 def read_with(chapter, values):
-    """Run the chapter's imports and its cell that reads the files. Return their variables."""
+    """Run the chapter's imports and its cells that read the files. Return their variables."""
     cells = [cell.source for cell in chapter.notebook().cells if cell.cell_type == "code"]
-    last = next(place for place, code in enumerate(cells) if "vr.read_market(" in code)
+    last = next(place for place, code in enumerate(cells) if re.search(r"source = ", code))
     variables = defaults(chapter) | checked(chapter, values)
     for code in cells[1 : last + 1]:
         exec(code.replace("chapter.setup()", ""), variables)
@@ -24,7 +24,7 @@ def read_with(chapter, values):
 @pytest.mark.parametrize(
     ("name", "parameter", "header", "advised", "source"),
     [
-        ("equivalence", "price_file", "Price (EUR/MWh)", {"timezone"}, "your file"),
+        ("equivalence", "price_file", "Price (EUR/MWh)", {"timezone"}, "fitted to the file"),
         ("your-data", "market_files", "Price (EUR/MWh)", {"timezone"}, "your files"),
         ("home", "home_files", "Import (kWh)", {"timezone", "meter_in"}, "your files"),
     ],
@@ -41,4 +41,5 @@ def test_following_the_advice_reads_the_file(name, parameter, header, advised, s
     assert not re.search(r"(?<![\w-])(-p|--\w+|pip|vrdp run)\b", str(refusal.value))
     advice = dict(re.findall(r'(\w+) = "([^"]*)"', str(refusal.value)))
     assert advice.keys() == advised
-    assert source in read_with(chapter, values | advice)["source"]
+    variables = read_with(chapter, values | advice)
+    assert source in variables.get("price_source", variables.get("source"))

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 
+NOT_PASSED = "The self-check does not pass."
+
 #: A wrong answer within this share of the right one is called inaccurate.
 _CLOSE = 0.01
 
@@ -17,7 +19,7 @@ class AnswerError(AssertionError):
 
     def _render_traceback_(self) -> list[str]:
         """What Jupyter shows in place of a traceback, which would show the check's code."""
-        return [f"The self-check does not pass. {self}"]
+        return [f"{NOT_PASSED} {self}"]
 
 
 def fault(given: Any, expected: ArrayLike, tolerance: ArrayLike) -> str | None:

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from types import ModuleType
 from typing import Any
 
-from vrdp_support.common.answers import AnswerError
+from vrdp_support.common.answers import NOT_PASSED, AnswerError
 
 #: Each of the notebook's own hidden cells has this line.
 _HIDDEN_CELL = re.compile(r"(?m)^\s*from vrdp_support\.chapter import ")
@@ -32,11 +32,15 @@ class RunWatcher:
         self.check_failed = False
         self._shell = shell
         self._started = False
+        self._in_parameters_cell = False
         self._errors: dict[str, BaseException] = {}  # by the cell that raised them
         self._names_before_run: set[str] | None = None
         self._results: set[str] = set()
         shell.input_transformers_post.append(self._skip_if_refused)
+        shell.events.register("pre_run_cell", self._before_cell)
         shell.events.register("post_run_cell", self._after_cell)
+        if sys.platform == "emscripten":
+            shell.set_custom_exc((Exception,), self._show_in_browser)
 
     def start(self) -> None:
         """Delete the variables of earlier runs. Modules and the reader's own variables stay."""
@@ -87,35 +91,49 @@ class RunWatcher:
         statements = re.sub(r"(?m)^\s*#.*$", "", code).strip()
         return any(re.match(rf"{name}\s*[:=]", statements) for name in self.parameters)
 
+    def _before_cell(self, cell: Any) -> None:
+        self._in_parameters_cell = self._is_parameters_cell(cell.raw_cell)
+
     def _after_cell(self, result: Any) -> None:
         if result is None or result.info is None:
             return
-        code = result.info.raw_cell
         error = result.error_before_exec or result.error_in_exec
-        in_parameters = self._is_parameters_cell(code)
-        if in_parameters:
+        if self._in_parameters_cell:
             self.parameters_cell_error = describe(error) if error else None
 
-        cell = getattr(result.info, "cell_id", None) or code
+        cell = getattr(result.info, "cell_id", None) or result.info.raw_cell
         if error is None:
             self._errors.pop(cell, None)
             return
         self._errors[cell] = error
-        expected = in_parameters or self.check_failed
-        expected |= isinstance(error, AnswerError | ParameterError)
-        if expected and not isinstance(error, KeyboardInterrupt) and self._has_reader():
-            # The error stays on the screen. But if Jupyter were told of it, it would drop the
-            # remaining cells, and with them the paragraphs and the line that ends the notebook.
-            result.error_before_exec = None
+        if self._should_go_on(error) and self._has_reader():
+            result.error_before_exec = None  # The error stays on the screen.
             result.error_in_exec = None
+
+    def _show_in_browser(
+        self, shell: Any, kind: type, error: BaseException, traceback: Any, **_: Any
+    ) -> None:
+        """JupyterLite stops at every error that it shows itself."""
+        if self._should_go_on(error):
+            print(describe(error), file=sys.stderr)
+        else:
+            shell.showtraceback((kind, error, traceback))
+
+    def _should_go_on(self, error: BaseException) -> bool:
+        """Whether to hide an error from Jupyter, after showing it to the reader.
+
+        Jupyter would drop the remaining cells, and with them the paragraphs and the last line.
+        """
+        if isinstance(error, KeyboardInterrupt):
+            return False
+        is_own = isinstance(error, AnswerError | ParameterError)
+        return is_own or self._in_parameters_cell or self.check_failed
 
     def _has_reader(self) -> bool:
         """Whether a person runs the notebook. Programs such as papermill must see each error."""
-        if sys.platform == "emscripten":
-            return True
-        kernel = getattr(self._shell, "kernel", None)
-        request = {} if kernel is None else kernel.get_parent().get("content", {})
-        return bool(request.get("allow_stdin"))
+        get_parent = getattr(getattr(self._shell, "kernel", None), "get_parent", None)
+        request = get_parent() if get_parent else None
+        return isinstance(request, dict) and bool(request.get("content", {}).get("allow_stdin"))
 
 
 def describe(error: BaseException) -> str:
@@ -123,4 +141,6 @@ def describe(error: BaseException) -> str:
     message = " ".join(str(error).split())
     if isinstance(error, ParameterError):
         return message
+    if isinstance(error, AnswerError):
+        return f"{NOT_PASSED} {message}"
     return f"{type(error).__name__}: {message}" if message else type(error).__name__

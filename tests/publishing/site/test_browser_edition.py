@@ -90,7 +90,8 @@ def finished(page):
     assert not errors, re.sub(r"\x1b\[[\d;]*m", "", errors[0])
     printed = "".join("".join(output.get("text", "")) for output in outputs)
     prose = "".join("".join(output.get("data", {}).get("text/markdown", "")) for output in outputs)
-    assert prose and "[…]" not in prose
+    assert prose.endswith("**The run completed.** No cell failed."), prose[-300:]
+    assert "[…]" not in prose
     return printed, prose, outputs
 
 
@@ -161,6 +162,15 @@ def test_a_reader_reruns_a_chapter_from_its_button(browser, pyodide, book):
             page.get_by_role("link", name="Back to this chapter in the book").click()
         popup.value.get_by_role("link", name="Run in your browser").wait_for()
         assert popup.value.url.endswith("/html/bellman.html")
+
+        # A bad parameter leaves the paragraphs, with none of the last run's numbers.
+        page.locator(".cm-line", has_text="capacity = 9").click()
+        page.keyboard.press("End")
+        page.keyboard.type(".5")
+        page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+        shown = json.dumps([cell["outputs"] for cell in page.evaluate(CELLS)], ensure_ascii=False)
+        assert "**The run did not complete.** capacity is 9.5; give a whole number" in shown
+        assert "the expected profit is €[…]" in shown and "image/png" not in shown
 
     vrdp(book, "run", "bellman", "-p", "capacity", 9, "--out", "here")
     here = json.loads((book / "here" / "results.json").read_text(encoding="utf-8"))
