@@ -72,18 +72,20 @@ def _grade(args: argparse.Namespace) -> int:
     entered = read_written_marks(args.out / report.GRADES)
     for student in classwork.students:
         own = entered.get(student.number, {})
-        student.written_marks = {label: own[label] for label in classwork.exercises if label in own}
+        labels = [label for label in classwork.exercises if label.lower() in own]
+        student.written_marks = {label: own[label.lower()] for label in labels}
     earlier = report.write_report(classwork, args.out)
 
     for student in classwork.students:
-        for note in notes(student, classwork):
-            print(_on_one_line(f"Student {student.number}: {note}"))
+        if found := notes(student, classwork):
+            print(_on_one_line(f"Student {student.number}: {' '.join(found)}"))
     for line in rejection_report(classwork.rejected):
         print(_on_one_line(line))
     marked = sum(bool(student.marks) for student in classwork.students)
     print(f"Marked {marked} of {len(classwork.students)} students: {args.out / report.GRADES}")
     if earlier:
-        print(f"Your marks for written answers are kept. The earlier sheet is now {earlier}.")
+        kept = sum(len(student.written_marks) for student in classwork.students)
+        print(f"The earlier sheet is now {earlier}. Marks kept from its :written columns: {kept}.")
     if any(exercise.written_points for exercise in classwork.exercises.values()):
         print(f"The written answers, for you to mark: {args.out / report.WRITTEN_ANSWERS}")
     print(f"A page of feedback for each student: {args.out / report.FEEDBACK}")

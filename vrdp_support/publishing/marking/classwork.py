@@ -61,17 +61,16 @@ def mark_class(folder: Path, course: Path, limits: Limits, jobs: int | None) -> 
         student.notes += _notes_on_files(handin, copies[key], models[key])
         _enter(student, marks)
 
-    exercises: dict[str, Exercise] = {}
-    for paper in papers:
-        common = models.get((None, paper)) or next(m for k, m in models.items() if k[1] == paper)
-        own = exercises_of(common.notebook())
-        exercises |= own
-        for student in students.values():
-            if (student.number, paper) in models and not own.keys() <= student.marks.keys():
-                student.notes.append(f"Missing: no hand-in was marked for {paper}.")
-    for file in rejected:
-        if file.student in students:
-            students[file.student].notes.append(f"The file {file}.")
+    set_in = {paper: _common_exercises(paper, models) for paper in papers}
+    for student in students.values():
+        given = [paper for paper in papers if (student.number, paper) in models]
+        missing = [str(paper) for paper in given if set_in[paper].keys() - student.marks.keys()]
+        if missing:
+            student.notes.append(f"Missing: no hand-in was marked for {', '.join(missing)}.")
+        student.notes += [
+            f"The file {file}." for file in rejected if file.student == student.number
+        ]
+    exercises = {label: each for paper in papers for label, each in set_in[paper].items()}
     return Classwork(exercises, list(students.values()), rejected)
 
 
@@ -121,6 +120,12 @@ def _papers_set(handed_in: Iterable[Key], models: Mapping[Key, Model]) -> list[P
     identities = (model.identity for model in by_name)
     chosen = (each.paper for each in identities if each.paper in papers or each.sheet in sheets)
     return list(dict.fromkeys(chosen))
+
+
+def _common_exercises(paper: Paper, models: Mapping[Key, Model]) -> dict[str, Exercise]:
+    """A paper's exercises in the common edition or, if that was deleted, in a student's copy."""
+    any_copy = next(model for model in models.values() if model.identity.paper == paper)
+    return exercises_of(models.get((None, paper), any_copy).notebook())
 
 
 def _choose(copies: list[HandIn], exercises: Iterable[Exercise]) -> HandIn:

@@ -54,7 +54,7 @@ def shown(points: float | None) -> str:
 
 
 def read_written_marks(path: Path) -> dict[int, dict[str, str]]:
-    """What the instructor has entered in an earlier grade sheet, by student and exercise."""
+    """What the instructor has entered in an earlier grade sheet, by student and lower-case label."""
     if not path.exists():
         return {}
     try:
@@ -70,7 +70,7 @@ def _written_marks(text: str) -> dict[int, dict[str, str]]:
     # Spreadsheets save with commas, semicolons or tabs, depending on their language.
     delimiter = max(",;\t", key=text.partition("\n")[0].count)
     lines = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
-    names = [name.strip() for name in next(lines, [])]
+    names = [name.strip().lower() for name in next(lines, [])]
     if "student" not in names:
         raise ValueError("its first line has no column 'student'")
     marks = {}
