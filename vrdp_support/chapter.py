@@ -302,7 +302,9 @@ def check_parameters(
                 "numbers with a point for decimals, and put text in quotes."
             )
         values = {name: _converted(namespace, name, usual) for name, usual in defaults.items()}
-        require_all(read_ranges(ranges, values), values)
+        # A message shows a number as it was typed: 100, and not 100.0.
+        typed = {name: namespace[name] for name in values if type(namespace[name]) is int}
+        require_all(read_ranges(ranges, values), values | typed)
     except ValueError as error:
         if watcher is not None:
             watcher.refusal = str(error)

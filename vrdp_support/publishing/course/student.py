@@ -40,6 +40,7 @@ IDENTITY = "vrdp_course"
 #: The tag of the cell that tells a student how to work with the notebook.
 INSTRUCTIONS = "instructions"
 
+_RUN_THE_CHECK = "# Self-check: run this cell when you have solved the exercise."
 _KEPT_TAGS = ("parameters", "raises-exception", "hide-input", INSTRUCTIONS)
 
 
@@ -146,12 +147,12 @@ def _points_line(exercise: Exercise) -> str:
 def check_source(task: Task) -> str:
     code = task.check.removeprefix(SELF_CHECK_HEADING).lstrip("\n")
     if task.is_function:
-        return f"{SELF_CHECK_HEADING}\n{code}"
+        return f"{_RUN_THE_CHECK}\n{code}"
     # Python takes `...` for true, and its errors about an "ellipsis" would puzzle a student.
     lines = stub(task).splitlines()
     variables = [name for name in task.names if _variable_stub(name) in lines]
     guards = [f'assert {name} is not ..., "Set {name} in the cell above."' for name in variables]
-    return "\n".join([SELF_CHECK_HEADING, *guards, code, 'print("The self-check passes.")'])
+    return "\n".join([_RUN_THE_CHECK, *guards, code, 'print("The self-check passes.")'])
 
 
 def _variable_stub(name: str) -> str:

@@ -54,7 +54,7 @@ def shown(points: float | None) -> str:
 
 
 def read_written_marks(path: Path) -> dict[int, dict[str, str]]:
-    """What the instructor has entered in an earlier grade sheet, by student and lower-case label."""
+    """The marks that are entered in an earlier grade sheet, by student and lower-case label."""
     if not path.exists():
         return {}
     try:

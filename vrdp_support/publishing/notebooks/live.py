@@ -48,7 +48,7 @@ from vrdp_support.chapter import finish_run
 
 finish_run()"""
 
-SELF_CHECK_HEADING = "# Self-check: run this cell when you have solved the exercise."
+SELF_CHECK_HEADING = "# Code for the self-check"
 
 
 def install_cell(chapter: Chapter, parameters: Iterable[str]) -> NotebookNode:
