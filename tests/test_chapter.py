@@ -34,6 +34,20 @@ def test_only_a_number_or_a_word_is_recorded(value):
         chapter.record("gap", value)
 
 
+@pytest.mark.parametrize(
+    ("value", "options", "message"),
+    [
+        (1.0, {"label": 3}, "label=3: pass a string"),
+        (1.0, {"unit": None}, "unit=None: pass a string"),
+        (1.0, {"main": "no"}, "pass True or False"),
+        ("high", {"main": True}, "a main result must be a number"),
+    ],
+)
+def test_a_bad_description_of_a_record_is_refused(value, options, message):
+    with pytest.raises(ValueError, match=message):
+        chapter.record("gap", value, **options)
+
+
 def test_a_slider_draws_every_value_and_leaves_no_figure_open():
     drawn, before = [], plt.get_fignums()
 

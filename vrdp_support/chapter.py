@@ -24,6 +24,7 @@ from matplotlib_inline.backend_inline import set_matplotlib_formats
 from numpy.typing import ArrayLike
 
 from vrdp_support.common.answers import AnswerError, fault
+from vrdp_support.common.description import description_entry
 from vrdp_support.common.parameter import Parameter
 from vrdp_support.common.prose import filled, literal, quoted, unsigned_zeros
 from vrdp_support.common.ranges import read_ranges, require_all
@@ -131,7 +132,14 @@ def setup() -> None:
     warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}")
 
 
-def record(name: str, value: float | str | np.generic) -> None:
+def record(
+    name: str,
+    value: float | str | np.generic,
+    *,
+    label: str = "",
+    unit: str = "",
+    main: bool = False,
+) -> None:
     """Store a computed number or word, so that the chapter's text can quote it.
 
     The text quotes it with the role ``glue:text``, and so stays correct when the parameters change.
@@ -146,11 +154,19 @@ def record(name: str, value: float | str | np.generic) -> None:
         keys leave it out.
     value : int, float or str
         One number or one string. A NumPy scalar is converted to the Python type.
+    label : str, optional
+        What the plot and the table of ``vrdp sweep`` call the value, in plain text. The default is
+        its name.
+    unit : str, optional
+        Its unit, in plain text, such as ``"€/MWh"``. The default is none.
+    main : bool, default False
+        Whether the number is a main result. ``vrdp sweep`` plots the main results.
 
     Raises
     ------
     ValueError
-        If `value` is anything else, such as an array with several entries.
+        If `value` is anything else, such as an array with several entries; if `label` or `unit` is
+        not text; or if a main result is not a number.
 
     See Also
     --------
@@ -165,6 +181,10 @@ def record(name: str, value: float | str | np.generic) -> None:
     >>> elasticity = 0.5
     >>> chapter.record("best_sale", price / (2 * elasticity))
 
+    A main result is plotted by ``vrdp sweep``, here on an axis that reads "Best sale (MWh)".
+
+    >>> chapter.record("sale", 50.0, label="Best sale", unit="MWh", main=True)
+
     Record the entries of a list or an array one at a time.
 
     >>> chapter.record("sales", [50.0, 40.0])
@@ -175,13 +195,14 @@ def record(name: str, value: float | str | np.generic) -> None:
     plain = np.asarray(value).item() if np.ndim(value) == 0 else value
     if not isinstance(plain, int | float | str):
         raise ValueError(f"record {name!r} got {value!r}: pass a single number or a string")
+    entry = {"record": name} | description_entry(name, plain, label, unit, main)
     plain = plain + 0.0 if isinstance(plain, float) else plain  # -0.0 becomes 0.0
     _recorded[name] = plain
     _refresh({name})
     if get_ipython() is not None and not _live and "VRDP_PUBLISHING" not in os.environ:
         # Nothing will put it into the prose.
         print(f"{name}: {plain:.6g}" if isinstance(plain, float) else f"{name}: {plain}")
-    _keep(name, repr(plain), {"record": name, "value": _for_json(plain)})
+    _keep(name, repr(plain), entry | {"value": _for_json(plain)})
 
 
 def start_run(ranges: list[str | dict[str, str]], parameters: Mapping[str, object]) -> None:

@@ -59,6 +59,9 @@ def run_chapter(
         "chapter": chapter.name,
         "parameters": defaults(chapter) | given,
         "results": {entry["record"]: entry["value"] for entry in kept if "record" in entry},
+        "descriptions": {
+            entry["record"]: dict(entry["description"]) for entry in kept if "description" in entry
+        },
         "checks": [dict(entry["check"]) for entry in kept if "check" in entry],
         "warnings": list(dict.fromkeys(re.findall(r"(?m)^Warning: (.*)", printed))),
         "error": failure(notebook),
