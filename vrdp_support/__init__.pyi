@@ -31,6 +31,7 @@ from .models.battery.battery import Battery as Battery
 from .models.battery.battery import DeepDischarge as DeepDischarge
 from .models.battery.example import example_retailer as example_retailer
 from .models.battery.forecast_error import ForecastError as ForecastError
+from .models.battery.life import battery_life as battery_life
 from .models.battery.problem import BatteryProblem as BatteryProblem
 from .models.battery.trading import Market as Market
 from .models.custom import CustomProblem as CustomProblem
