@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..common import validate
 from ..models.battery.battery import Battery
+from ..models.battery.life import battery_life
 from ..models.site import Meter
 from . import plots
 from .history import HOUR, moment
@@ -23,6 +24,9 @@ MEAN, OURS, FORESIGHT = "mean forecast", "stochastic", "perfect foresight"
 #: How many of each unit make a MWh.
 ENERGY_UNITS = {"Wh": 1e6, "kWh": 1e3, "MWh": 1.0, "GWh": 1e-3}
 _ENERGIES = ["imported", "exported", "curtailed", "breach"]
+#: The order of the printed table's columns. Any others follow.
+_PRINTED_FIRST = ["bill", "profit", "share", "penalty", "cycles", "life"]
+_PRINTED_UNLESS_ZERO = ["penalty", "curtailed", "breach"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,6 +88,7 @@ class Backtest:
     unit: str = "MWh"
     _zone: datetime.tzinfo = datetime.UTC
     _worth: float = 0.0  # of a MWh that is left in the battery
+    _initial: float = 0.0  # the MWh in the battery before the first period
 
     @property
     def schedule(self) -> pd.DataFrame:
@@ -96,8 +101,10 @@ class Backtest:
         - ``delivered``: the energy that the battery delivers. It is negative when the battery
           charges.
         - ``stored``: the energy in the battery at the end of the period.
-        - ``profit``: the money that the battery earns, after its wear cost and any penalty for deep
-          discharge. Behind a meter, it earns the amount by which it lowers the bill.
+        - ``profit``: the money that the battery earns, after its wear cost. Behind a meter, it
+          earns the amount by which it lowers the bill.
+        - ``penalty``: the penalty for deep discharge, on the charge at the start of the period.
+          Nobody pays it, so it is not subtracted from ``profit``.
 
         A retailer's schedule adds:
 
@@ -128,12 +135,17 @@ class Backtest:
 
         - ``profit``: the sum of the schedule's ``profit``.
         - ``share``: that profit divided by the profit of perfect foresight, so 1 means 100%. It is
-          NaN if perfect foresight earns nothing.
+          NaN if perfect foresight earns nothing or loses money. Perfect foresight maximises
+          ``profit`` minus ``penalty``, so a policy with a larger penalty can have a share above 1.
         - ``cycles``: the energy taken out of the battery, divided by its usable capacity.
         - ``left``: the energy in the battery at the end.
         - ``left_value``: an estimate of the money that the usable part of this energy would earn.
           It is not included in ``profit``. Add it to compare policies that end with different
           charges.
+        - ``penalty``: the sum of the schedule's ``penalty``. It is 0 for ``"no battery"``.
+        - ``life``: the years that the battery would last if it were always used like this. It comes
+          from `battery_life`, whose default cell data are illustrative. It is NaN for
+          ``"no battery"``.
 
         A retailer's summary adds:
 
@@ -151,12 +163,21 @@ class Backtest:
         table = pd.DataFrame.from_dict(
             {name: self._totals(schedule) for name, schedule in self.schedules.items()}, "index"
         )
-        ceiling = table["profit"][FORESIGHT]
+        benchmark = table["profit"][FORESIGHT]
         place = list(table).index("cycles")
-        table.insert(place, "share", table["profit"] / (ceiling if ceiling > 0 else np.nan))
+        table.insert(place, "share", table["profit"] / (benchmark if benchmark > 0 else np.nan))
         table["left"] = [schedule["stored"].iloc[-1] for schedule in self.schedules.values()]
         usable = table["left"] - self.battery.min_charge * self.battery.capacity
-        return table.assign(left_value=self._worth * usable).rename_axis("policy")
+        table["left_value"] = self._worth * usable
+        table["penalty"] = [schedule["penalty"].sum() for schedule in self.schedules.values()]
+        table["life"] = [self._life(name) for name in self.schedules]
+        return table.rename_axis("policy")
+
+    def _life(self, policy: str) -> float:
+        if policy == IDLE:
+            return np.nan
+        levels = np.append(self._initial, self.schedules[policy]["stored"])
+        return battery_life(levels, self.battery.capacity, period_hours=self.period_hours)
 
     def _totals(self, schedule: pd.DataFrame) -> dict[str, float]:
         drawn = schedule["delivered"].clip(lower=0).sum() / self.battery.discharge_efficiency
@@ -188,8 +209,8 @@ class Backtest:
         column : str, default "profit"
             A column of `schedule`, or one of two more plots for a battery behind a meter:
 
-            - ``"profit"``, ``"bill"`` or ``"imbalance_cost"``: the cumulative sum from `start`,
-              with a line for each policy.
+            - ``"profit"``, ``"penalty"``, ``"bill"`` or ``"imbalance_cost"``: the cumulative sum
+              from `start`, with a line for each policy.
             - Any other column, such as ``"stored"``: its values over time, under the stochastic
               policy.
             - ``"energy"``: a bar for each policy, with the sources and the uses of the site's
@@ -242,7 +263,7 @@ class Backtest:
             flows = _flows(runs[OURS]).tz_convert(self._zone)
             day = flows.groupby(flows.index.hour + flows.index.minute / 60).mean()
             return plots.day(day * size / self.period_hours, unit[:-1], str(self._zone), ax)
-        if column in ("profit", "bill", "imbalance_cost"):
+        if column in ("profit", "penalty", "bill", "imbalance_cost"):
             lines = pd.DataFrame({key: run[column] for key, run in runs.items()})
             return plots.over_time(lines.cumsum(), f"cumulative {name}{self._money(' ({})')}", ax)
         line = runs[OURS][[column]]
@@ -290,7 +311,7 @@ class Backtest:
         end = index[-1] + (self.period_hours * HOUR).round("s")
         money = "{:z,.0f}" if table["profit"].abs().max() >= 1000 else "{:z,.2f}"
         formats = dict.fromkeys(table, money.format)
-        formats |= {"share": "{:z.1%}".format, "cycles": "{:,.1f}".format}
+        formats |= {"share": "{:z.1%}".format, "cycles": "{:,.1f}".format, "life": "{:.1f}".format}
         heading = (
             f"{index[0]:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} UTC: {len(index):,} periods of "
             f"{60 * self.period_hours:g} minutes, timing {self.timing!r}"
@@ -303,9 +324,19 @@ class Backtest:
             table[_ENERGIES] *= ENERGY_UNITS[self.unit]
             digits = int(np.clip(3 - np.log10(table[_ENERGIES].max(axis=None) or 1e3), 0, 6) + 0.99)
             formats |= dict.fromkeys(_ENERGIES, f"{{:z,.{digits}f}}".format)
-            table = table.drop(columns=[name for name in _ENERGIES[2:] if not table[name].any()])
-        text = table.rename_axis(None).to_string(formatters=formats, na_rep="-")
-        return "\n".join([heading, text, *(f"Note: {note}" for note in self.notes)])
+        table = table[_printed_columns(table)].rename_axis(None)
+        text = table.to_string(formatters=formats, na_rep="-")
+        legend = "The life is in years, estimated for illustrative cells."
+        return "\n".join([heading, text, legend, *(f"Note: {note}" for note in self.notes)])
+
+
+def _printed_columns(summary: pd.DataFrame) -> list[str]:
+    """Return the columns of a summary that are worth printing, in their order."""
+    first = [name for name in _PRINTED_FIRST if name in summary]
+    others = [name for name in summary if name not in first]
+    return [
+        name for name in first + others if name not in _PRINTED_UNLESS_ZERO or summary[name].any()
+    ]
 
 
 def _flows(schedule: pd.DataFrame) -> pd.DataFrame:

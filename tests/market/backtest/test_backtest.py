@@ -51,7 +51,8 @@ def assert_sound(result, initial=None):
             assert stored[-1] >= battery.final_charge * battery.capacity - slack
     table = result.summary.drop("no battery")
     ceiling = table.loc[FORESIGHT]
-    assert (table["profit"] <= ceiling["profit"] + 1e-6 * abs(ceiling["profit"]) + slack).all()
+    objective = table["profit"] - table["penalty"]
+    assert (objective <= objective[FORESIGHT] + 1e-6 * abs(objective[FORESIGHT]) + slack).all()
     if "imbalance_cost" in table:
         assert (table["imbalance_cost"] >= ceiling["imbalance_cost"]).all()
 
@@ -256,7 +257,8 @@ def test_awkward_markets(name, timing):
     market = AWKWARD[name](vr.example_market(days=12))
     result = vr.backtest(market, BATTERY, timing=timing, initial_charge=0.5)
     assert_sound(result, initial=0.5)
-    assert np.isfinite(result.summary.drop(columns="share")).all(axis=None)
+    assert np.isfinite(result.summary.drop(columns=["share", "life"])).all(axis=None)
+    assert result.summary["life"].drop("no battery").between(0, 25).all()
     assert (result.schedule["delivered"][result.schedule["forward_price"].isna()] == 0).all()
     assert ("No forward price in" in repr(result)) == (name == "holes")
 

@@ -92,7 +92,10 @@ def _totals(amounts: pd.DataFrame) -> str:
 def on_outcome(
     schedules: dict[str, pd.DataFrame], ceiling: float, short: bool, unit: str
 ) -> list[str]:
-    """Return notes on breaches of the meter, a final charge left `short`, and the `ceiling`."""
+    """Return notes on breaches of the meter, a final charge left `short`, and perfect foresight.
+
+    `ceiling` is an upper bound on the profit minus the penalty for deep discharge.
+    """
     notes, breaches = [], []
     if (both := schedules[IDLE].get("both_ways", np.zeros(1))).any():
         notes.append(
@@ -115,11 +118,26 @@ def on_outcome(
             "A policy could not reach final_charge, because of gaps in the data or the meter's "
             "limits near the end."
         )
-    if ceiling - schedules[FORESIGHT]["profit"].sum() > max(1e-5 * abs(ceiling), 0.005):
+    return notes + _on_foresight(schedules, ceiling)
+
+
+def _on_foresight(schedules: dict[str, pd.DataFrame], ceiling: float) -> list[str]:
+    """Return notes on what perfect foresight maximises, and on how close it comes to `ceiling`."""
+    notes = []
+    claim = "no policy can earn more than"
+    if any(schedule["penalty"].any() for schedule in schedules.values()):
+        notes.append(
+            "Nobody pays the penalty for deep discharge, so profit and share leave it out. Perfect "
+            "foresight maximises profit minus penalty, so a policy with a larger penalty can have "
+            "a share above 100%."
+        )
+        claim = "no policy with this battery can have a profit minus penalty of more than"
+    best = schedules[FORESIGHT]
+    reached = best["profit"].sum() - best["penalty"].sum()
+    if ceiling - reached > max(1e-5 * abs(ceiling), 0.005):
         shown = f"{ceiling:,.0f}" if abs(ceiling) >= 1000 else f"{ceiling:,.2f}"
         notes.append(
-            "The schedule with perfect foresight is not proved optimal, but no policy can earn "
-            f"more than {shown}."
+            f"The schedule with perfect foresight is not proved optimal, but {claim} {shown}."
         )
     return notes
 

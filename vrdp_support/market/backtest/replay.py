@@ -65,6 +65,10 @@ def backtest(
     sees the future and shows the most that any policy could earn. (At negative prices it can fall
     a little short of that. The result's notes then give an upper bound.)
 
+    If the battery has a penalty for deep discharge, the last three policies maximise the profit
+    minus that penalty. Nobody pays the penalty, so the result reports it apart from the profit. A
+    policy that accepts a larger penalty can then earn more than perfect foresight.
+
     Parameters
     ----------
     market : pandas.DataFrame
@@ -127,11 +131,12 @@ def backtest(
     Returns
     -------
     Backtest
-        Each policy's schedule, and a summary of their profits.
+        Each policy's schedule, and a summary of their profits and of the battery's life.
 
     See Also
     --------
     read_market : Reads the table from a market's or a meter's files.
+    battery_life : Estimates the life for other cells than the summary's illustrative ones.
     replay : Runs the solution of any problem on what really happened.
 
     Examples
@@ -175,14 +180,14 @@ def backtest(
     required_charge = setting.physics.floor[-1]  # the least charge allowed after the last period
     final_charges = [run.stored[-1] for name, run in runs.items() if name != IDLE]
     reached_charge = min(required_charge, *final_charges)
-    runs[FORESIGHT], most_profit = _run_with_foresight(setting, runs, reached_charge)
+    runs[FORESIGHT], ceiling = _run_with_foresight(setting, runs, reached_charge)
 
     schedules = _settle_all(setting, runs, covers)
     missed_final_charge = required_charge - reached_charge > 1e-9 * setting.physics.top
     notes = on_inputs(
         inputs.source, inputs.history, inputs.first, setting.columns, battery, setting.meter
     )
-    notes += on_outcome(schedules, most_profit, missed_final_charge, unit)
+    notes += on_outcome(schedules, ceiling, missed_final_charge, unit)
     return Backtest(
         battery=battery,
         timing=inputs.timing,
@@ -193,6 +198,7 @@ def backtest(
         currency=inputs.currency,
         unit=unit,
         _zone=inputs.history.calendar.zone,
+        _initial=setting.physics.initial,
         _worth=_value_of_last_charge(inputs, setting),
     )
 
@@ -274,7 +280,10 @@ def _run_policies(
 def _run_with_foresight(
     setting: Setting, runs: dict[str, Logbook], final_charge: float
 ) -> tuple[Logbook, float]:
-    """Return the best run for an owner who knows the future, and an upper bound on its profit."""
+    """Return the best run for an owner who knows the future, and an upper bound.
+
+    The run maximises the profit minus the penalty for deep discharge, and the bound is on that.
+    """
     battery = setting.battery
     physics = setting.physics
     connection = setting.connection
@@ -293,7 +302,7 @@ def _run_with_foresight(
 
     # To keep within the meter's limits, the optimiser pretends that passing them costs a fine. So
     # a schedule that passes them by no more than this run has a real cost of at least
-    # `least_cost` − `fines`. A profit is the old bill minus that cost.
+    # `least_cost` − `fines`. The bound is the old bill minus that cost.
     # At negative prices the optimiser may stop early, and the run then earns less than the bound.
     fines = setting.fine * connection.flows(run.delivered)["breach"].sum()
     bill_with_no_battery = connection.flows(0.0)["bill"].sum()

@@ -23,12 +23,10 @@ def settle(
 ) -> pd.DataFrame:
     """Return a policy's schedule. `stored` begins with the charge before the first period.
 
-    `cover` is the retailer's u = f + b. An `idle` policy has no battery to wear out.
+    `cover` is the retailer's u = f + b. An `idle` policy has no battery, and so no penalty.
     """
     flows = site.flows(delivered)
-    depletion = battery.max_charge * battery.capacity - stored[:-1]
     wear = battery.wear_cost * delivered.clip(min=0)
-    wear += 0 if idle else penalty(battery, depletion, period_hours)[0]
     schedule = market.assign(delivered=delivered, stored=stored[1:])
     if "load" in market:
         schedule = schedule.assign(**flows)
@@ -38,6 +36,9 @@ def settle(
         schedule["margin"] = cover - delivered
         schedule["imbalance"] = cover - _error(market)
         schedule["imbalance_cost"] = _imbalance_cost(market, cover)
+    # The penalty only steers the policies. Nobody pays it, so it is no part of the profit.
+    depletion = battery.max_charge * battery.capacity - stored[:-1]
+    schedule["penalty"] = 0.0 if idle else penalty(battery, depletion, period_hours)[0]
     return schedule
 
 
