@@ -154,11 +154,11 @@ def record(
         keys leave it out.
     value : int, float or str
         One number or one string. A NumPy scalar is converted to the Python type.
-    label : str, optional
-        What the plot and the table of ``vrdp sweep`` call the value, in plain text. The default is
-        its name.
-    unit : str, optional
-        Its unit, in plain text, such as ``"€/MWh"``. The default is none.
+    label : str, default ""
+        What the plot and the table of ``vrdp sweep`` call the value, in plain text. If it is empty,
+        they use the name.
+    unit : str, default ""
+        Its unit, in plain text, such as ``"€/MWh"``.
     main : bool, default False
         Whether the number is a main result. ``vrdp sweep`` plots the main results.
 
@@ -181,9 +181,9 @@ def record(
     >>> elasticity = 0.5
     >>> chapter.record("best_sale", price / (2 * elasticity))
 
-    A main result is plotted by ``vrdp sweep``, here on an axis that reads "Best sale (MWh)".
+    A main result is plotted by ``vrdp sweep``, here on an axis that reads "best sale (MWh)".
 
-    >>> chapter.record("sale", 50.0, label="Best sale", unit="MWh", main=True)
+    >>> chapter.record("sale", 50.0, label="best sale", unit="MWh", main=True)
 
     Record the entries of a list or an array one at a time.
 
