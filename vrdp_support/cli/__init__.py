@@ -30,10 +30,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # A Windows pipe cannot carry Greek letters.
-    args = argparse.Namespace(after_interrupt="")
+    typed = list(sys.argv[1:] if arguments is None else arguments)
+    args = argparse.Namespace(after_interrupt="", typed=typed)
     try:
         with ended_by_interrupt():
-            _parser().parse_args(arguments, args)
+            _parser().parse_args(typed, args)
             return args.handler(args)
     except (ValueError, OSError, MemoryError) as error:
         print(f"vrdp: {_explain(error)}", file=sys.stderr)

@@ -10,6 +10,7 @@ from vrdp_support.cli.options import (
     add_chapter,
     add_command,
     add_out,
+    chapter_or_notebook,
     read_chapter,
 )
 from vrdp_support.common.files import require_writable, write_together
@@ -34,7 +35,9 @@ def register(commands: argparse._SubParsersAction) -> None:
     )
     add_browser(build, "add a button that runs a chapter in the reader's browser")
     listing = add_command(commands, "list", _list)
-    listing.add_argument("chapter", nargs="?", metavar="CHAPTER", help="show only this chapter")
+    listing.add_argument(
+        "chapter", nargs="?", metavar="CHAPTER", help="show only this chapter, or .ipynb notebook"
+    )
     restart = "An unfinished run changes no file: give the same command to start again."
     run = add_command(commands, "run", _run, restart)
     add_chapter(run)
@@ -73,10 +76,10 @@ def _build(args: argparse.Namespace) -> int:
 
 def _list(args: argparse.Namespace) -> int:
     """Show the chapters, with their parameters, the values allowed, and their exercises."""
-    from vrdp_support.publishing.chapters import chapters, find_chapter
+    from vrdp_support.publishing.chapters import chapters
     from vrdp_support.publishing.parameters import parameters, ranges
 
-    for chapter in [find_chapter(args.chapter)] if args.chapter else chapters():
+    for chapter in [chapter_or_notebook(args.chapter)] if args.chapter else chapters():
         print(f"{chapter.name}: {chapter.title}")
         stated, rows = ranges(chapter), []
         for name, parameter in parameters(chapter).items():
@@ -86,7 +89,8 @@ def _list(args: argparse.Namespace) -> int:
         for joint in stated:
             if len(joint.names) > 1:
                 print(f"  Together: {joint}")
-        _table(_exercise_rows(chapter))
+        if chapter.kind == "chapter":
+            _table(_exercise_rows(chapter))
         print()
     return 0
 
@@ -107,8 +111,8 @@ def _exercise_rows(chapter: Any) -> list[tuple[str, str, str]]:
 
 
 def _run(args: argparse.Namespace) -> int:
-    """Rerun a chapter with your own parameters."""
-    from vrdp_support.publishing.notebooks.run import run_chapter, save_run
+    """Rerun a chapter, or your own notebook, with your parameters."""
+    from vrdp_support.publishing.notebooks.run import run_chapter, save_run, saved_name
 
     chapter, values = read_chapter(args)
     require_writable(args.out)
@@ -124,10 +128,11 @@ def _run(args: argparse.Namespace) -> int:
         )
     if run.error:
         raise ValueError(
-            f"The chapter stopped at {run.error}\n"
+            f"The {chapter.kind} stopped at {run.error}\n"
             f"The cells up to there are in {args.out / chapter.name}.failed.ipynb"
         )
-    print(f"Read {args.out / chapter.name}.html; the notebook, figures and results are beside it.")
+    page = args.out / f"{saved_name(chapter, args.out)}.html"
+    print(f"Read {page}; the notebook, figures and results are beside it.")
     return 0
 
 

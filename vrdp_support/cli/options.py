@@ -49,7 +49,12 @@ def require_jobs(jobs: int | None) -> None:
 def add_chapter(parser: argparse.ArgumentParser) -> None:
     """Add a chapter's name, and ``-p`` and ``-f``, which set its parameters."""
     parser.add_argument(
-        "chapter", metavar="CHAPTER", help="a chapter's name, as `vrdp list` shows it"
+        "chapter",
+        metavar="CHAPTER",
+        help=(
+            "a chapter's name, as `vrdp list` shows it; a chapter's .md file; or your own .ipynb "
+            "notebook with a cell tagged `parameters`"
+        ),
     )
     parser.add_argument(
         "-p",
@@ -65,12 +70,22 @@ def add_chapter(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def chapter_or_notebook(name: str) -> Any:
+    """The chapter with this name or path, or the reader's own notebook at this path."""
+    from vrdp_support.publishing.chapters import find_chapter
+    from vrdp_support.publishing.own.notebook import read_notebook
+
+    if name.lower().endswith(".ipynb"):
+        return read_notebook(Path(name))
+    return find_chapter(name)
+
+
 def read_chapter(args: argparse.Namespace, swept: Sequence[str] = ()) -> tuple[Any, dict[str, Any]]:
     """The chapter and the unchecked values that ``add_chapter``'s options give."""
-    from vrdp_support.publishing.chapters import find_chapter
     from vrdp_support.publishing.parameters import read_parameters
 
-    chapter, names = find_chapter(args.chapter), [*swept, *(name for name, _ in args.parameter)]
+    chapter = chapter_or_notebook(args.chapter)
+    names = [*swept, *(name for name, _ in args.parameter)]
     if twice := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"{twice[0]} is given twice; keep one. A list is written A,B,C.")
     stored = read_parameters(chapter, args.file) if args.file else {}

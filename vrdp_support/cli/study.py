@@ -2,12 +2,12 @@
 
 import argparse
 import csv
-import io
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from vrdp_support.cli import options
-from vrdp_support.common.files import require_writable, write_text, write_together
+from vrdp_support.common.files import require_writable
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -22,7 +22,7 @@ def register(commands: argparse._SubParsersAction) -> None:
         metavar="NAME=A,B,C",
         help="a parameter and its values; with several parameters, every combination is run",
     )
-    options.add_out(sweep, "folder for results.csv, comparison.png and the runs")
+    options.add_out(sweep, "folder for the tables, the plot, study.json and the runs")
     sweep.add_argument(
         "--plot",
         nargs="+",
@@ -30,8 +30,8 @@ def register(commands: argparse._SubParsersAction) -> None:
         default=[],
         metavar="RESULT",
         help=(
-            "the recorded results to plot, named as in results.csv (default: the first six "
-            "that vary)"
+            "the recorded results for the plot and results.tex, named as in results.csv (default: "
+            "the main results, or else the first six that vary)"
         ),
     )
     where = sweep.add_mutually_exclusive_group()
@@ -39,28 +39,33 @@ def register(commands: argparse._SubParsersAction) -> None:
     where.add_argument(
         "--scheduler",
         metavar="ADDRESS",
-        help="run on the Dask cluster whose scheduler has this address",
+        help="run on the Dask cluster whose scheduler has this address (not for .ipynb files)",
     )
 
 
 def _sweep(args: argparse.Namespace) -> int:
-    """Run a chapter over a grid of parameters.
+    """Run a chapter, or your own notebook, over a grid of parameters.
 
-    The results are collected in a table and a plot. Run the same command again to resume. (This
-    command is not related to the solver method named sweep.)
+    The results are collected in a table (CSV and LaTeX) and a plot (PNG and PDF). study.json
+    records how they were made. Run the same command again to resume. (This command is not related
+    to the solver method named sweep.)
     """
-    import pandas as pd
-
-    from vrdp_support.publishing.study.cluster import run_on_cluster
+    from vrdp_support.publishing.parameters import parameters
+    from vrdp_support.publishing.study.cluster import require_portable, run_on_cluster
     from vrdp_support.publishing.study.grid import plan_trials, run_locally
-    from vrdp_support.publishing.study.report import as_csv, as_text, comparison, gather, headline
+    from vrdp_support.publishing.study.provenance import origin
+    from vrdp_support.publishing.study.report import gather, write_report
 
     options.require_jobs(args.jobs)
     axes = [_axis(entry) for entry in args.grid]
     chapter, fixed = options.read_chapter(args, [name for name, _ in axes])
+    if args.scheduler is not None:
+        require_portable(chapter)
     grid = dict(axes)
     trials = plan_trials(chapter, grid, fixed, args.out)
     require_writable(args.out)
+    swept = [parameters(chapter)[name] for name in grid]
+    start = origin(args.typed, chapter, trials, list(grid))
 
     waiting = [trial for trial in trials if trial.results() is None]
     print(f"{len(trials)} runs: {len(trials) - len(waiting)} already finished.", flush=True)
@@ -69,27 +74,34 @@ def _sweep(args: argparse.Namespace) -> int:
     else:
         errors = run_locally(chapter, waiting, args.jobs)
 
-    rows = gather(trials, errors)
-    table, plot = args.out / "results.csv", args.out / "comparison.png"
-    plot.unlink(missing_ok=True)  # an earlier plot would not match this table
-    write_text(table, as_csv(rows))
-    shown = headline(rows, list(trials[0].values), args.plot)
-    if shown:
-        picture = io.BytesIO()
-        comparison(rows, list(grid), shown).savefig(picture, format="png")
-        write_together(args.out, {plot.name: picture.getvalue()})
+    findings = gather(trials, errors)
+    shown = findings.headline(args.plot)
+    files = write_report(args.out, findings, swept, shown, start)
+    _print_rows(findings.rows, list(grid), shown)
+    print(f"Written to {args.out}: {', '.join(files)}")
+    failures = sum(findings.failed)
+    if not shown and failures < len(trials):
+        print(
+            "There is no plot, because no number was recorded. To record one, write: "
+            'from vrdp_support import chapter; chapter.record("name", value)'
+        )
+    findings.require_recorded(args.plot)
+    if failures:
+        raise ValueError(f"{failures} of {len(trials)} runs failed; the same command retries them.")
+    return 0
+
+
+def _print_rows(rows: Sequence[dict[str, Any]], grid: Sequence[str], shown: Sequence[str]) -> None:
+    import pandas as pd
+
+    from vrdp_support.publishing.study.report import as_text
+
     lines = [{name: as_text(row[name]) for name in (*grid, *shown, "status")} for row in rows]
     print(pd.DataFrame(lines).to_string(index=False, max_rows=60))
     for row in rows:
         if row["error"]:
             point = " ".join(f"{name}={as_text(row[name])}" for name in grid)
             print(f"Failed: {point}: {row['error']}", file=sys.stderr)
-    print(f"The table is {table}" + (f", and the plot is {plot}" if shown else ""))
-    if errors:
-        raise ValueError(
-            f"{len(errors)} of {len(trials)} runs failed; the same command retries them."
-        )
-    return 0
 
 
 def _axis(entry: str) -> tuple[str, Sequence[str]]:

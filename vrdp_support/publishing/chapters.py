@@ -5,7 +5,7 @@ import itertools
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from myst_nb.core.read import (
     MystMetadataParsingError,
@@ -26,6 +26,9 @@ class Chapter:
 
     name: str
     path: Path
+
+    #: What messages call it.
+    kind: ClassVar[str] = "chapter"
 
     @property
     def text(self) -> str:

@@ -1,6 +1,7 @@
 """A chapter's parameters, and the checks that papermill leaves out: names, types, ranges, files."""
 
 import ast
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from vrdp_support.common.parameter import Parameter
 from vrdp_support.common.ranges import Range, read_ranges, require_all
 from vrdp_support.common.validate import suggestion
 from vrdp_support.publishing.chapters import Chapter, parameters_cell
+from vrdp_support.publishing.own.notebook import OwnNotebook
+from vrdp_support.publishing.own.parameter import Expression, OwnParameter, default_of
 
 
 def parameters(chapter: Chapter) -> dict[str, Parameter]:
@@ -19,21 +22,62 @@ def parameters(chapter: Chapter) -> dict[str, Parameter]:
     cell = parameters_cell(chapter.notebook())
     if cell is None:
         raise ValueError(f"{chapter.path} has no code cell tagged 'parameters'; add one.")
-    lines, found = cell.source.splitlines(), {}
+    if isinstance(chapter, OwnNotebook):
+        return _own_parameters(chapter, cell.source)
+    found = {}
     try:
         for statement in ast.parse(cell.source).body:
-            match statement:
-                case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value):
-                    last = lines[(statement.end_lineno or 1) - 1].encode()
-                    comment = last[statement.end_col_offset :].decode().strip(" #")
-                    found[name] = Parameter(name, ast.literal_eval(value or ""), comment)
-                case _:
-                    raise ValueError(f"It has {ast.unparse(statement)!r}.")
+            if (assigned := _assignment(statement)) is None:
+                raise ValueError(f"It has {ast.unparse(statement)!r}.")
+            name, value = assigned
+            found[name] = Parameter(name, ast.literal_eval(value), _comment(cell.source, statement))
     except (SyntaxError, ValueError) as error:
         raise ValueError(
             f"The parameters cell of {chapter.path} may hold only lines 'name = literal'. {error}"
         ) from None
     return found
+
+
+def _own_parameters(notebook: OwnNotebook, source: str) -> dict[str, Parameter]:
+    """Each name that the cell assigns. It may hold any other code, too."""
+    try:
+        statements = _statements(source)
+    except SyntaxError as error:
+        raise ValueError(
+            f"Line {error.lineno} of the parameters cell of {notebook.path} is not valid Python "
+            f"({error.msg}); correct it."
+        ) from None
+    found: dict[str, Parameter] = {}
+    for statement in statements:
+        if assigned := _assignment(statement):
+            name, value = assigned
+            earlier = found[name].meaning if name in found else ""
+            meaning = _comment(source, statement) or earlier
+            found[name] = OwnParameter(name, default_of(value), meaning)
+    return found
+
+
+def _statements(source: str) -> list[ast.stmt]:
+    """The statements of a cell, without IPython's lines that start with % or !."""
+    try:
+        return ast.parse(source).body
+    except SyntaxError:
+        return ast.parse(re.sub(r"(?m)^([ \t]*)[%!].*", r"\1pass", source)).body
+
+
+def _assignment(statement: ast.stmt) -> tuple[str, ast.expr] | None:
+    """The two sides of ``name = value`` or ``name: type = value``."""
+    match statement:
+        case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value) if value:
+            return name, value
+    return None
+
+
+def _comment(source: str, statement: ast.stmt) -> str:
+    """The comment that follows a statement on its last line."""
+    last = source.encode().splitlines()[(statement.end_lineno or 1) - 1]
+    rest = last[statement.end_col_offset :].decode().strip()
+    return rest.strip(" #") if rest.startswith("#") else ""
 
 
 def ranges(chapter: Chapter) -> list[Range]:
@@ -53,8 +97,10 @@ def checked(chapter: Chapter, values: Mapping[str, Any], *, jointly: bool = True
     known = parameters(chapter)
     for name in values:
         if name not in known:
+            remedy = f"add a line '{name} = ...' to its parameters cell."
             raise ValueError(
-                f"The chapter {chapter.name} has no parameter {name!r}; {suggestion(name, known)}"
+                f"The {chapter.kind} {chapter.name} has no parameter {name!r}; "
+                f"{suggestion(name, known) if known else remedy}"
             )
     given = {name: known[name].convert(value) for name, value in values.items()}
     alone = {(name,) for name in given}
@@ -77,21 +123,22 @@ def set_parameters(notebook: NotebookNode, values: Mapping[str, Any]) -> None:
 def _with_values(source: str, values: Mapping[str, Any]) -> str:
     """A parameters cell with other literals, and its comments as they were."""
     lines = source.encode().splitlines(keepends=True)
-    for statement in reversed(ast.parse(source).body):
-        match statement:
-            case ast.Assign([ast.Name(name)], old) | ast.AnnAssign(ast.Name(name), _, old):
-                if old and name in values:
-                    first, last = old.lineno - 1, (old.end_lineno or old.lineno) - 1
-                    before, after = (
-                        lines[first][: old.col_offset],
-                        lines[last][old.end_col_offset :],
-                    )
-                    lines[first : last + 1] = [before + repr(values[name]).encode() + after]
+    for statement in reversed(_statements(source)):
+        assigned = _assignment(statement)
+        if assigned and assigned[0] in values:
+            name, old = assigned
+            first = old.lineno - 1
+            last = (old.end_lineno or old.lineno) - 1
+            before = lines[first][: old.col_offset]
+            after = lines[last][old.end_col_offset :]
+            lines[first : last + 1] = [before + repr(values[name]).encode() + after]
     return b"".join(lines).decode()
 
 
 def defaults(chapter: Chapter) -> dict[str, Any]:
-    return {name: parameter.default for name, parameter in parameters(chapter).items()}
+    """The defaults that are known without running anything, as all of a chapter's are."""
+    stated = {name: parameter.default for name, parameter in parameters(chapter).items()}
+    return {name: value for name, value in stated.items() if not isinstance(value, Expression)}
 
 
 def input_files(chapter: Chapter, values: Mapping[str, Any]) -> list[str]:

@@ -1,7 +1,10 @@
 """`vrdp sweep`: grids, failures, and studies that are killed and resumed, here and on Dask."""
 
 import csv
+import hashlib
 import json
+import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -12,7 +15,7 @@ from background import local_cluster, running, wait_for
 from vrdp_support.cli import main
 from vrdp_support.publishing.chapters import find_chapter, parameters_cell
 from vrdp_support.publishing.study.grid import plan_trials
-from vrdp_support.publishing.study.report import as_csv, comparison, headline
+from vrdp_support.publishing.study.report import as_csv
 
 # The chapter logs each start. While the file `hold` exists, every start after the sixth waits.
 CHAPTER = """\
@@ -44,7 +47,9 @@ while log.read_text().splitlines().index(entry) >= 6 and pathlib.Path(desk, "hol
 if width == 99:
     os._exit(1)
 chapter.check("the width is positive", -width, 0)
-chapter.record("area", width * height * float(pathlib.Path(factor_file).read_text()))
+area = width * height * float(pathlib.Path(factor_file).read_text())
+chapter.record("area", area, label="floor area", unit="m²", main=True)
+chapter.record("outline", 2 * (width + height))
 chapter.record("seconds", time.time())
 ```
 """
@@ -53,7 +58,7 @@ VRDP = [sys.executable, "-c", "from vrdp_support.cli import main; raise SystemEx
 
 
 def furnish(desk):
-    (desk / "area.md").write_text(CHAPTER)
+    (desk / "area.md").write_text(CHAPTER, "utf-8")
     (desk / "factor.txt").write_text("0.5")
     return desk
 
@@ -125,6 +130,43 @@ def test_a_study_gathers_a_table_a_plot_and_the_notebooks(unbroken):
 
 
 @pytest.mark.slow
+def test_a_study_says_how_it_was_made(unbroken):
+    out = unbroken / "whole"
+    study = json.loads((out / "study.json").read_text())
+    command = ["vrdp", *sweep(unbroken, out, *GRID)]
+    assert study["format"] == 1
+    assert study["arguments"] == command
+    assert sys.platform == "win32" or shlex.split(study["command"]) == command
+    assert study["grid"] == {"width": [1, 2, 3, 4], "height": [10, 20, 30]}
+    assert study["fixed"] == {"desk": str(unbroken), "factor_file": str(unbroken / "factor.txt")}
+    assert study["inputs"] == {str(unbroken / "factor.txt"): hashlib.sha256(b"0.5").hexdigest()}
+    source = (unbroken / "area.md").read_bytes()
+    assert study["chapter"]["sha256"] == hashlib.sha256(source).hexdigest()
+    assert study["package"]["version"] == study["versions"]["vrdp"]
+    assert study["shown"] == ["area"]
+    assert r"floor area\\ (m\textsuperscript{2})" in (out / "results.tex").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_no_file_of_an_earlier_sweep_is_left_to_disagree(unbroken, tmp_path, capsys):
+    out = shutil.copytree(unbroken / "whole", tmp_path / "out")
+    names = ["results.csv", "results.tex", "comparison.png", "comparison.pdf", "study.json"]
+    before = {name: (out / name).read_bytes() for name in names}
+    smaller = ["--grid", "width=1,2", "height=10"]
+    assert main(sweep(unbroken, out, *smaller, "--plot", "outlin")) == 1
+    assert "did you mean 'outline'" in capsys.readouterr().err
+    assert all((out / name).read_bytes() != before[name] for name in names)
+
+    assert main(sweep(unbroken, out, *smaller, "--plot", "outline")) == 0
+    assert json.loads((out / "study.json").read_text())["shown"] == ["outline"]
+    assert "area" not in (out / "results.tex").read_text("utf-8")
+
+    assert main(sweep(unbroken, out, "--grid", "width=-1")) == 1
+    assert not list(out.glob("comparison.*"))
+    assert "failed" in (out / "results.tex").read_text("utf-8")
+
+
+@pytest.mark.slow
 def test_a_killed_study_resumes(unbroken):
     assert len(kill_halfway_and_resume(unbroken, "local", "--jobs", "2")) == 6
 
@@ -165,7 +207,7 @@ def test_a_run_is_reused_only_while_its_inputs_stand(desk):
     seen = {first, folder(height=2)}
     (desk / "factor.txt").write_text("0.6")
     seen.add(folder())
-    (desk / "area.md").write_text(CHAPTER.replace("width * height", "width + height"))
+    (desk / "area.md").write_text(CHAPTER.replace("width * height", "width + height"), "utf-8")
     assert len({*seen, folder()}) == 4
 
 
@@ -196,15 +238,3 @@ def test_a_missing_extra_is_named(desk, capsys, monkeypatch):
 
 def test_text_is_no_formula_in_a_spreadsheet():
     assert as_csv([{"a": "=1+1", "b": -1.5, "c": "x,y"}]) == 'a,b,c\n\'=1+1,-1.5,"x,y"\n'
-
-
-def test_the_plot_has_a_line_for_each_value_of_the_other_parameters():
-    rows = [{"x": x, "k": k, "same": 1, "y": x * len(k)} for x in (2, 1) for k in ("$a", "$\\b$")]
-    assert headline(rows, ["x", "k"], []) == ["y"]
-    with pytest.raises(ValueError, match="did you mean 'same'"):
-        headline(rows, ["x", "k"], ["sam"])
-    figure = comparison(rows, ["x", "k"], ["y"])
-    figure.draw_without_rendering()  # fails if a label is read as mathematics
-    comparison(rows, ["k", "x"], ["y"]).draw_without_rendering()
-    drawn = [line.get_xydata().tolist() for line in figure.axes[0].lines]
-    assert drawn == [[[1, 2], [2, 4]], [[1, 4], [2, 8]]]

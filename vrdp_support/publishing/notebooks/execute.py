@@ -88,10 +88,15 @@ def versions() -> dict[str, str]:
     return found
 
 
+def package_digest() -> str:
+    """The SHA-256 of a list of the package's Python files, each with its own SHA-256."""
+    names = sorted(path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py"))
+    return sha256("".join(f"{sha256(PACKAGE / name)}  {name}\n" for name in names).encode())
+
+
 def fingerprint() -> str:
     """A hash of the package's source and of ``versions``."""
-    sources = {path.relative_to(PACKAGE).as_posix(): sha256(path) for path in PACKAGE.rglob("*.py")}
-    return sha256(repr((versions(), sorted(sources.items()))).encode())[:16]
+    return sha256(repr((versions(), package_digest())).encode())[:16]
 
 
 def execute(
@@ -100,17 +105,25 @@ def execute(
     *,
     timeout: int = -1,
     progress: str | None = None,
+    folder: Path | None = None,
+    startup: str = "",
 ) -> NotebookNode:
     """Return an executed copy, stopped at the first cell that fails (see ``failure``).
 
-    The code runs in an empty folder, and a cell may take ``timeout`` seconds (-1: any time).
-    ``progress`` titles a progress bar. Ctrl-C kills the kernel.
+    The code runs in ``folder``, by default an empty one, and a cell may take ``timeout`` seconds
+    (-1: any time). ``startup`` is a line of code to run before the first cell. ``progress`` titles
+    a progress bar. Ctrl-C kills the kernel.
     """
-    return as_job(lambda: _execute(notebook, parameters, timeout, progress))
+    return as_job(lambda: _execute(notebook, parameters, timeout, progress, folder, startup))
 
 
 def _execute(
-    notebook: NotebookNode, parameters: Mapping[str, Any] | None, timeout: int, progress: str | None
+    notebook: NotebookNode,
+    parameters: Mapping[str, Any] | None,
+    timeout: int,
+    progress: str | None,
+    folder: Path | None,
+    startup: str,
 ) -> NotebookNode:
     with tempfile.TemporaryDirectory(prefix="vrdp-", ignore_cleanup_errors=True) as scratch:
         source, target = Path(scratch, "in.ipynb"), Path(scratch, "out.ipynb")
@@ -128,7 +141,8 @@ def _execute(
                 request_save_on_cell_execute=False,
                 kernel_manager_class=_WatchedKernel if progress else _OwnKernel,
                 # papermill's own `cwd` moves the whole process, which other threads share.
-                resources={"metadata": {"path": scratch}},
+                resources={"metadata": {"path": str(folder or scratch)}},
+                extra_arguments=[f"--IPKernelApp.exec_lines={startup}"] if startup else [],
             )
         except papermill.PapermillExecutionError:
             return nbformat.read(target, as_version=4)

@@ -106,11 +106,17 @@ def has_tag(cell: NotebookNode, *tags: str) -> bool:
     return any(tag in cell.metadata.get("tags", ()) for tag in tags)
 
 
+def is_live(notebook: NotebookNode) -> bool:
+    """Whether it has this module's cells. A reader's notebook may use their tags for its own."""
+    hidden = (cell for cell in notebook.cells if has_tag(cell, SETUP, PROSE))
+    return any("transient" in cell.metadata for cell in hidden)
+
+
 def fixed_text(cell: NotebookNode) -> NotebookNode:
     """A prose cell as a Markdown cell, with the numbers that it shows now. Other cells stay."""
     if cell.cell_type != "code" or not has_tag(cell, PROSE):
         return cell
-    text = "".join(output.data["text/markdown"] for output in cell.outputs)
+    text = "".join(output.get("data", {}).get("text/markdown", "") for output in cell.outputs)
     kept = {key: value for key, value in cell.metadata.items() if key in ("tags", "exercise")}
     return new_markdown_cell(text, metadata=kept)
 

@@ -49,7 +49,7 @@ def to_plain(
     site = page.site
     addresses = {name: f"{site}/{name}.html" for name in book.numbers if site} | dict(files or {})
     writer = _Writer(Inline(book, targets(book.page, parsed), addresses))
-    glued = [_take_glue(cell) for cell in notebook.cells]
+    glued = [take_glue(cell) for cell in notebook.cells]
     values = {name: value for own in glued for name, value in own.items()}
     points = notebook.metadata.get("points")
     cells: list[NotebookNode] = []
@@ -110,7 +110,7 @@ def _reference(work: Entry) -> str:
     return text.replace(shown, f"[{shown}](https://doi.org/{quote(doi)})")
 
 
-def _take_glue(cell: NotebookNode) -> dict[str, Any]:
+def take_glue(cell: NotebookNode) -> dict[str, Any]:
     """Return the values that a cell glued, and remove the outputs that only carry them."""
     glued = {}
     for output in list(cell.get("outputs", ())):

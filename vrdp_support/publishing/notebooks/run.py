@@ -3,6 +3,7 @@
 import base64
 import json
 import re
+import tempfile
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ from vrdp_support.common.files import sha256, write_text, write_together
 from vrdp_support.publishing.chapters import Chapter
 from vrdp_support.publishing.notebooks.execute import execute, failure, versions
 from vrdp_support.publishing.notebooks.standalone import standalone_html, standalone_notebook
+from vrdp_support.publishing.own.inputs import InputLog
+from vrdp_support.publishing.own.notebook import OwnNotebook
 from vrdp_support.publishing.parameters import checked, defaults, input_files, set_parameters
 
 
@@ -45,13 +48,16 @@ def run_chapter(
     ``source`` is a changed copy of the chapter's notebook, to run in its place.
     """
     given = checked(chapter, values)
-    digests = {path: sha256(Path(path)) for path in input_files(chapter, given)}
     start = time.perf_counter()
     title = chapter.name if progress else None
-    notebook = execute(
-        source or chapter.notebook(), given, timeout=timeout or chapter.timeout, progress=title
-    )
-    set_parameters(notebook, given)
+    if isinstance(chapter, OwnNotebook):
+        notebook, digests = _execute_own(chapter, given, title)
+    else:
+        digests = {path: sha256(Path(path)) for path in input_files(chapter, given)}
+        notebook = execute(
+            source or chapter.notebook(), given, timeout=timeout or chapter.timeout, progress=title
+        )
+        set_parameters(notebook, given)
     kept = [output.get("metadata", {}).get("vrdp", {}) for _, output in _outputs(notebook)]
     printed = "".join(output.get("text", "") for _, output in _outputs(notebook))
     results = {
@@ -72,6 +78,32 @@ def run_chapter(
     return Run(notebook, results)
 
 
+def _execute_own(
+    own: OwnNotebook, values: Mapping[str, Any], progress: str | None
+) -> tuple[NotebookNode, dict[str, str]]:
+    """Execute a reader's notebook in its folder. Also return the digests of the files it read."""
+    notebook = own.notebook()
+    set_parameters(notebook, values)  # beforehand, so that later lines of that cell use them
+    with tempfile.TemporaryDirectory(prefix="vrdp-", ignore_cleanup_errors=True) as scratch:
+        log = InputLog(Path(scratch, "inputs"), own.folder, defaults(own) | dict(values))
+        executed = execute(
+            notebook,
+            timeout=own.timeout,
+            progress=progress,
+            folder=own.folder,
+            startup=log.kernel_code,
+        )
+        return executed, log.digests()
+
+
+def saved_name(chapter: Chapter, out: Path) -> str:
+    """The stem of a run's notebook and page in ``out``. They never replace the notebook run."""
+    usual = out / f"{chapter.name}.ipynb"
+    if usual.exists() and chapter.path.exists() and usual.samefile(chapter.path):
+        return f"{chapter.name}.executed"
+    return chapter.name
+
+
 def save_run(chapter: Chapter, run: Run, out: Path, *, html: bool = True) -> None:
     """Write the notebook, its HTML, the figures and, last of all, ``results.json`` into ``out``.
 
@@ -81,11 +113,12 @@ def save_run(chapter: Chapter, run: Run, out: Path, *, html: bool = True) -> Non
     if run.error:
         write_text(failed, nbformat.writes(run.notebook))
         return
+    name = saved_name(chapter, out)
     notebook = standalone_notebook(run.notebook, chapter)
     figures = dict(_figures(run.notebook))
-    contents = {f"{chapter.name}.ipynb": nbformat.writes(notebook), **figures}
+    contents = {f"{name}.ipynb": nbformat.writes(notebook), **figures}
     if html:
-        contents[f"{chapter.name}.html"] = standalone_html(notebook, chapter.title)
+        contents[f"{name}.html"] = standalone_html(notebook, chapter.title)
     results = {**run.results, "figures": list(figures)}
     contents["results.json"] = json.dumps(results, indent=2) + "\n"
     write_together(out, contents)

@@ -1,5 +1,6 @@
 """A chapter as one notebook or one HTML file that needs neither book nor network."""
 
+import copy
 import html
 import importlib.metadata
 from pathlib import Path
@@ -9,8 +10,9 @@ from nbformat import NotebookNode
 from pygments.formatters import HtmlFormatter
 
 from vrdp_support.publishing.chapters import Chapter
-from vrdp_support.publishing.notebooks.live import frozen
-from vrdp_support.publishing.notebooks.plain import to_plain
+from vrdp_support.publishing.notebooks.live import frozen, is_live
+from vrdp_support.publishing.notebooks.plain import take_glue, to_plain
+from vrdp_support.publishing.own.notebook import OwnNotebook
 
 # The SVG output has its fonts inside the script, and the full build loads no extension later.
 _MATHJAX = "sphinx-mathjax-offline/static/mathjax/tex-svg-full.js"
@@ -43,7 +45,13 @@ summary { cursor: pointer; color: #555; }
 
 def standalone_notebook(executed: NotebookNode, chapter: Chapter) -> NotebookNode:
     """The chapter in plain Markdown, with its outputs as Jupyter shows them best."""
-    notebook = to_plain(executed, chapter.path)
+    if isinstance(chapter, OwnNotebook):  # it has no MyST
+        notebook = copy.deepcopy(executed)
+        notebook.metadata.pop("papermill", None)
+        for cell in notebook.cells:
+            take_glue(cell)
+    else:
+        notebook = to_plain(executed, chapter.path)
     for cell in notebook.cells:
         alt = cell.metadata.get("mystnb", {}).get("image", {}).get("alt")
         for output in cell.get("outputs", ()):
@@ -67,7 +75,7 @@ def standalone_html(notebook: NotebookNode, title: str) -> str:
         exclude_input_prompt=True,
         exclude_output_prompt=True,
     )
-    body, _ = exporter.from_notebook_node(frozen(notebook))
+    body, _ = exporter.from_notebook_node(frozen(notebook) if is_live(notebook) else notebook)
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'

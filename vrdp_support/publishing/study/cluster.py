@@ -16,11 +16,22 @@ from vrdp_support.common.interrupts import postponed_interrupt
 from vrdp_support.publishing.chapters import Chapter
 from vrdp_support.publishing.notebooks.execute import fingerprint
 from vrdp_support.publishing.notebooks.run import Run, run_chapter, save_run
+from vrdp_support.publishing.own.notebook import OwnNotebook
 from vrdp_support.publishing.parameters import input_files, set_parameters, with_paths
 from vrdp_support.publishing.processes import stopping_when
 from vrdp_support.publishing.study.grid import Trial
 
 _CONNECT_SECONDS = 10
+
+
+def require_portable(chapter: Chapter) -> None:
+    """Refuse what a worker could not run as this machine does."""
+    if isinstance(chapter, OwnNotebook):
+        raise ValueError(
+            f"--scheduler cannot run {chapter.path.name}: a notebook may use any data or module in "
+            "its folder, and the workers do not have that folder. Leave out --scheduler to run it "
+            "on this machine's cores."
+        )
 
 
 def run_on_cluster(chapter: Chapter, trials: Sequence[Trial], address: str) -> dict[Path, str]:

@@ -13,6 +13,8 @@ from vrdp_support.common.files import sha256
 from vrdp_support.publishing.chapters import Chapter
 from vrdp_support.publishing.notebooks.execute import fingerprint
 from vrdp_support.publishing.notebooks.run import run_chapter, save_run
+from vrdp_support.publishing.own.inputs import unchanged
+from vrdp_support.publishing.own.notebook import OwnNotebook
 from vrdp_support.publishing.parameters import checked, defaults, with_paths
 from vrdp_support.publishing.processes import side_by_side
 
@@ -25,14 +27,24 @@ class Trial:
 
     values: dict[str, Any]
     folder: Path
+    #: The folder of a reader's own notebook. The files that it reads are known only after a run,
+    #: so they are no part of the run's name.
+    notebook_folder: Path | None = None
 
     def results(self) -> dict[str, Any] | None:
-        """The run's ``results.json``, which is written last and whole; None until then."""
+        """The run's ``results.json``, which is written last and whole; None until then.
+
+        It is also None if a file that a reader's notebook read has changed since.
+        """
         try:
             results = json.loads((self.folder / "results.json").read_text(encoding="utf-8"))
         except (OSError, ValueError):
             return None
-        return results if isinstance(results, dict) and results.get("format") == 1 else None
+        if not isinstance(results, dict) or results.get("format") != 1:
+            return None
+        if self.notebook_folder and not unchanged(results["sha256"], self.notebook_folder):
+            return None
+        return results
 
 
 def plan_trials(
@@ -56,14 +68,22 @@ def plan_trials(
     shared = checked(chapter, {n: v for n, v in fixed.items() if n not in grid}, jointly=False)
     points = [shared | dict(zip(grid, point, strict=True)) for point in itertools.product(*axes)]
     keys = run_keys(chapter, points)
-    return [Trial(point, out / "runs" / key) for point, key in zip(points, keys, strict=True)]
+    notebook_folder = chapter.folder if isinstance(chapter, OwnNotebook) else None
+    return [
+        Trial(point, out / "runs" / key, notebook_folder)
+        for point, key in zip(points, keys, strict=True)
+    ]
 
 
 def run_keys(chapter: Chapter, points: Iterable[Mapping[str, Any]]) -> list[str]:
     """A name for each run, which changes with anything that could change its results."""
     code, usual = fingerprint() + chapter.text, defaults(chapter)
     content = functools.cache(lambda path: (Path(path).name, sha256(Path(path))))
-    used = (usual | with_paths(chapter, point, content) for point in points)
+    if isinstance(chapter, OwnNotebook):
+        code += chapter.name  # which names the run's files
+    else:
+        points = (with_paths(chapter, point, content) for point in points)
+    used = (usual | dict(point) for point in points)
     return [sha256((code + json.dumps(values)).encode())[:12] for values in used]
 
 

@@ -1,51 +1,139 @@
-"""A study's table and its comparison plot."""
+"""What a study's runs gave: its rows, the results to show, and the files that hold them."""
 
 import csv
 import io
-import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import matplotlib
-from matplotlib.figure import Figure
-
-from vrdp_support.chapter import setup
-from vrdp_support.common.files import spreadsheet_safe
+from vrdp_support.common.files import spreadsheet_safe, write_together
+from vrdp_support.common.interrupts import postponed_interrupt
+from vrdp_support.common.parameter import Parameter
 from vrdp_support.common.validate import suggestion
 from vrdp_support.publishing.study.grid import Trial
+from vrdp_support.publishing.study.plot import plot_files
+from vrdp_support.publishing.study.provenance import as_json
+from vrdp_support.publishing.study.quantities import Quantity, parameter_quantity
+from vrdp_support.publishing.study.tex_table import as_tex
 
 Row = dict[str, Any]
 
 _PANELS = 6
 _BOOKKEEPING = ("status", "error", "folder")
+_PLOTS = ("comparison.png", "comparison.pdf")
+_OUT_OF_DATE = "a file that this run read has changed since"
 
 
-def recorded(results: Mapping[str, Any]) -> Row:
-    """A run's recorded values, less its timings, which no second run would repeat."""
+@dataclass(frozen=True)
+class Findings:
+    """The runs of a study, read from what was saved."""
+
+    #: A row of ``results.csv`` per run, in the grid's order.
+    rows: list[Row]
+    #: Every recorded result, by the name of its column.
+    results: dict[str, Quantity]
+    main: list[str]
+    #: The digest of each file that the runs read.
+    inputs: dict[str, str]
+
+    @property
+    def failed(self) -> list[bool]:
+        return [row["status"] == "failed" for row in self.rows]
+
+    def headline(self, wanted: Sequence[str] = ()) -> list[str]:
+        """The results to show: those wanted, or the main ones, or the first few that vary."""
+        numbers = [name for name, result in self.results.items() if result.numbers]
+        varying = [name for name in numbers if len(set(self.results[name].numbers)) > 1]
+        chosen = [name for name in dict.fromkeys(wanted) if name in numbers]
+        return chosen or self.main or (varying or numbers)[:_PANELS]
+
+    def require_recorded(self, wanted: Sequence[str]) -> None:
+        """Refuse a name under which no run recorded a number, if any number was recorded."""
+        numbers = [name for name, result in self.results.items() if result.numbers]
+        for name in wanted:
+            if numbers and name not in numbers:
+                raise ValueError(
+                    f"--plot {name}: the chapter records no such number; "
+                    f"{suggestion(name, numbers)} The runs and the table are kept."
+                )
+
+
+def recorded(results: Mapping[str, Any], part: str = "results") -> Row:
+    """A run's recorded values, or their descriptions, by the name of their column.
+
+    Timings are left out, since no second run would repeat them.
+    """
     taken = {*results["parameters"], *_BOOKKEEPING}
     return {
         f"{name} (result)" if name in taken else name: value
-        for name, value in results["results"].items()
+        for name, value in results.get(part, {}).items()
         if "seconds" not in name and "speedup" not in name
     }
 
 
-def gather(trials: Sequence[Trial], errors: Mapping[Path, str]) -> list[Row]:
-    """A row per trial, in the grid's order, read from what was saved."""
-    found = [recorded(results) if (results := trial.results()) else {} for trial in trials]
-    names = dict.fromkeys(name for values in found for name in values)
-    return [
-        {
-            **trial.values,
-            **names,
-            **values,
-            "status": "failed" if trial.folder in errors else "ok",
-            "error": " ".join(errors.get(trial.folder, "").split()),
-            "folder": f"runs/{trial.folder.name}",
-        }
-        for trial, values in zip(trials, found, strict=True)
-    ]
+def gather(trials: Sequence[Trial], errors: Mapping[Path, str]) -> Findings:
+    """Read the runs. ``errors`` says why some have failed."""
+    saved = [trial.results() for trial in trials]
+    finished = [run for run in saved if run]
+    names = dict.fromkeys(name for run in finished for name in recorded(run))
+    rows = []
+    for trial, run in zip(trials, saved, strict=True):
+        error = "" if run else errors.get(trial.folder, _OUT_OF_DATE)
+        rows.append(
+            {
+                **trial.values,
+                **names,
+                **(recorded(run) if run else {}),
+                "status": "ok" if run else "failed",
+                "error": " ".join(error.split()),
+                "folder": f"runs/{trial.folder.name}",
+            }
+        )
+
+    described = [recorded(run, "descriptions") for run in finished]
+    results = {}
+    main = []
+    for name in names:
+        descriptions = [run[name] for run in described if name in run]
+        results[name] = _result(name, descriptions, [row[name] for row in rows])
+        if any(description["main"] for description in descriptions):
+            main.append(name)
+    inputs = {path: digest for run in finished for path, digest in run["sha256"].items()}
+    return Findings(rows, results, main, inputs)
+
+
+def _result(name: str, descriptions: Sequence[Mapping[str, Any]], values: list[Any]) -> Quantity:
+    """A label or a unit may depend on the parameters. No run's own may then stand for all."""
+    labels = {description["label"].strip() for description in descriptions}
+    units = dict.fromkeys(description["unit"].strip() for description in descriptions)
+    label = labels.pop() if len(labels) == 1 else ""
+    return Quantity(name, label or name, " or ".join(filter(None, units)), values)
+
+
+def write_report(
+    out: Path,
+    findings: Findings,
+    grid: Sequence[Parameter],
+    shown: Sequence[str],
+    origin: Mapping[str, Any],
+) -> list[str]:
+    """Write the study's files together, so that they never disagree. Return their names."""
+    axes = [parameter_quantity(p, [row[p.name] for row in findings.rows]) for p in grid]
+    results = [findings.results[name] for name in shown]
+    files: dict[str, str | bytes] = {
+        "results.csv": as_csv(findings.rows),
+        "results.tex": as_tex(axes, results, findings.failed),
+    }
+    if results:
+        files |= {f"comparison.{kind}": plot for kind, plot in plot_files(axes, results).items()}
+    files["study.json"] = as_json(origin, findings.inputs, shown)
+    with postponed_interrupt():
+        write_together(out, files)
+        for name in _PLOTS:
+            if name not in files:
+                (out / name).unlink(missing_ok=True)  # an earlier plot would not match this table
+    return list(files)
 
 
 def as_csv(rows: Sequence[Row]) -> str:
@@ -57,63 +145,10 @@ def as_csv(rows: Sequence[Row]) -> str:
     return text.getvalue()
 
 
-def headline(rows: Sequence[Row], given: Sequence[str], wanted: Sequence[str]) -> list[str]:
-    """The results to show: those wanted, or else the first few numbers that vary over the grid."""
-    numbers = {
-        name: values
-        for name in rows[0]
-        if name not in given and (values := {r[name] for r in rows if _is_number(r[name])})
-    }
-    for name in wanted:
-        if numbers and name not in numbers:
-            raise ValueError(
-                f"--plot {name}: the chapter records no such number; {suggestion(name, numbers)} "
-                "The runs and the table are kept."
-            )
-    varying = [name for name, values in numbers.items() if len(values) > 1]
-    return [name for name in wanted if name in numbers] or (varying or list(numbers))[:_PANELS]
-
-
-def comparison(rows: Sequence[Row], grid: Sequence[str], shown: Sequence[str]) -> Figure:
-    """A panel per result against the grid's first parameter, with a line per value of the rest."""
-    varying = [name for name in grid if len({as_text(row[name]) for row in rows}) > 1]
-    across, *others = varying or grid[:1]
-    numeric = _is_number(rows[0][across])
-    lines: dict[str, list[Row]] = {}
-    for row in sorted(rows, key=lambda row: row[across]) if numeric else rows:
-        lines.setdefault(", ".join(_label(row[name]) for name in others), []).append(row)
-    columns = min(len(shown), 2)
-    height = math.ceil(len(shown) / columns)
-    with matplotlib.rc_context():
-        setup()
-        figure = Figure(figsize=(4.5 * columns + 1.5, 3 * height + 0.5), dpi=150)
-        for panel, name in enumerate(shown, start=1):
-            axes = figure.add_subplot(height, columns, panel)
-            for index, line in enumerate(lines.values()):
-                axes.plot(
-                    [row[across] if numeric else _label(row[across]) for row in line],
-                    [row[name] if _is_number(row[name]) else math.nan for row in line],
-                    marker="os^Dv"[index // 8 % 5],  # the palette has eight colours
-                    linestyle="-" if numeric else "none",
-                )
-            axes.set(xlabel=across, ylabel=_label(name))
-        if others:
-            figure.legend(axes.lines, lines, title=", ".join(others), loc="outside right upper")
-    return figure
-
-
 def as_text(value: Any) -> str:
-    """A value as short text for a label or the terminal."""
+    """A value as short text for the terminal."""
     if isinstance(value, list):
         return " ".join(map(as_text, value))
     if isinstance(value, float):
         return f"{value:.6g}"
     return "" if value is None else str(value)
-
-
-def _label(value: Any) -> str:
-    return as_text(value).replace("$", r"\$")  # or Matplotlib would read it as mathematics
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
