@@ -103,6 +103,12 @@ def test_results_of_one_unit_and_size_stand_side_by_side_on_one_scale():
     assert bill.get_ylim()[0] > 8e4 and life.get_ylim()[0] > 400
 
 
+def test_rounding_errors_are_not_drawn_as_an_effect():
+    constant = Quantity("y", "saving", "€", [950 + 1e-9, 950, 950 - 1e-9, 950])
+    (axes,) = comparison([SIZE, KIND], [constant]).axes
+    assert axes.get_ylim()[1] > 951
+
+
 @pytest.mark.parametrize("panels", [1, 3, 4])
 @pytest.mark.parametrize("across", [[1.0, 2.0, 3.0], [f"{'a long name ' * 5}{n}" for n in "abc"]])
 def test_long_labels_are_neither_clipped_nor_overlapping(panels, across):

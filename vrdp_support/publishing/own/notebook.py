@@ -65,8 +65,8 @@ def read_notebook(path: Path) -> OwnNotebook:
         language = _language(stored.metadata)
     except (ValueError, nbformat.ValidationError, KeyError, TypeError, AttributeError) as error:
         raise ValueError(
-            f"{path} is not a readable notebook ({_cause(error)}). Open it in Jupyter and save it, "
-            "or get a new copy."
+            f"{path} is not a readable notebook ({_cause(error)}). Use another copy; Jupyter "
+            "keeps the last saved one in the folder .ipynb_checkpoints."
         ) from None
     if not language.lower().startswith(("python", "ipython")):
         raise ValueError(f"{path} is written in {language}; vrdp runs only Python notebooks.")
@@ -77,7 +77,7 @@ def read_notebook(path: Path) -> OwnNotebook:
         raise ValueError(
             f"{path} needs a code cell with the tag 'parameters', but {fault}. In JupyterLab, "
             "select the cell that sets the parameters, open the Property Inspector (the gears on "
-            "the right), choose Add Tag, and save."
+            "the right), choose Add Tag, type the word in lower case, and save."
         )
     _merge_injected_values(notebook, cell)
     return OwnNotebook(path.stem, path.parent.resolve() / path.name, notebook)

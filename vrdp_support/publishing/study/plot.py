@@ -101,7 +101,8 @@ def _draw_panel(axes: Axes, across: Quantity, result: Quantity, lines: list[list
         places = _mark_categories(axes, across.texts)
     elif all(isinstance(value, int) for value in across.values):
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    heights = [value if is_number(value) else math.nan for value in result.values]
+    # Rounded, or the scale of a constant result would magnify its rounding errors.
+    heights = [float(f"{value:.9g}") if is_number(value) else math.nan for value in result.values]
     for index, runs in enumerate(lines):
         axes.plot(
             [places[run] for run in runs],
