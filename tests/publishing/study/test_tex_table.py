@@ -148,3 +148,8 @@ def test_a_long_table_goes_on_over_pages_and_loses_no_row(typeset, article):
 def test_a_study_with_no_results_shows_which_runs_failed(typeset):
     text = printed(typeset(as_tex([Quantity("x", "x", "", [1, 2])], [], [False, True])))
     assert text == "xstatus1ok2failed"
+
+
+def test_a_row_may_start_with_a_bracket_or_a_star(typeset):
+    names = Quantity("x", "x", "", ["a", "[b]", "*c"])
+    assert printed(typeset(as_tex([names], [], [False] * 3))) == "xstatusaok[b]ok*cok"
