@@ -18,6 +18,9 @@ class Chain(NamedTuple):
 
 STILL = Chain(np.zeros(1), np.ones((1, 1)), np.ones(1))
 
+#: The most moves that are added to the observed ones, over all states together.
+_MOST_ADDED_MOVES = 7
+
 
 def residual_chain(paths: Array, states: int) -> Chain:
     """Sort residuals into at most `states` bins, and count the moves along each row of `paths`.
@@ -37,9 +40,23 @@ def residual_chain(paths: Array, states: int) -> Chain:
     state = np.zeros(paths.shape, np.intp)
     state[seen] = found
     moves = (size * state[..., :-1] + state[..., 1:])[seen[..., :-1] & seen[..., 1:]]
-    # One imagined move per row, so that a state seen only once is no trap.
-    table = np.bincount(moves, minlength=size**2).reshape(size, size) + shares
+    observed_moves = np.bincount(moves, minlength=size**2).reshape(size, size)
+    # We add a move from each state to a random state, so that the chain can leave a state that was
+    # seen only once. Such jumps shorten the chain's memory, and a battery profits from them. So
+    # their total must not grow with the number of states.
+    added_moves = min(1, _MOST_ADDED_MOVES / size) * shares
+    table = observed_moves + added_moves
     return Chain(np.bincount(found, values) / counts, table / table.sum(1, keepdims=True), shares)
+
+
+def bin_edges(residuals: Array, chain: Chain) -> Array:
+    """Return the residuals that separate the states of the chain that was fitted to `residuals`.
+
+    Each lies halfway between the highest observation of one state and the lowest of the next.
+    """
+    ordered = np.sort(residuals[~np.isnan(residuals)])
+    first_of_next = np.rint(chain.shares.cumsum()[:-1] * len(ordered)).astype(np.intp)
+    return (ordered[first_of_next - 1] + ordered[first_of_next]) / 2
 
 
 def group_totals(values: Array, groups: Index, size: int) -> tuple[Array, Array]:
