@@ -17,6 +17,7 @@ import vrdp_support as vr
 from vrdp_support import chapter, paper
 from vrdp_support.market.calibrate import Calibration
 from vrdp_support.market.result import Backtest
+from vrdp_support.market.retailer.result import RetailerBacktest
 
 PACKAGE = Path(vr.__file__).parent
 #: Classes that the package returns. Users read their attributes, and never call them.
@@ -30,6 +31,7 @@ RESULTS = (
     vr.Solution,
     Backtest,
     Calibration,
+    RetailerBacktest,
 )
 
 
@@ -55,6 +57,7 @@ def members(kind):
 
 PUBLIC = {name: getattr(vr, name) for name in vr.__all__}
 PUBLIC |= {"Backtest": Backtest, "Calibration": Calibration}
+PUBLIC |= {"RetailerBacktest": RetailerBacktest}
 PUBLIC |= own_names(chapter) | own_names(paper)
 PUBLIC |= {
     f"{name}.{member_name}": member

@@ -108,5 +108,75 @@ def test_bad_input_is_named(change, options, message):
 
 
 def test_an_unknown_keyword_lists_public_names_only():
-    with pytest.raises(ValueError, match=r"use one of forward_price, .*shortage_price\.$"):
-        vr.calibrate(vr.example_market(days=14)).problem(vr.Battery(1), repeat=True)
+    with pytest.raises(ValueError, match=r"use one of forward_price, [^_]*(_[a-z][^_]*)*repeat\.$"):
+        vr.calibrate(vr.example_market(days=14)).problem(vr.Battery(1), colour="red")
+
+
+def test_a_problem_takes_the_keys_of_the_store(tmp_path):
+    fit = vr.calibrate(vr.example_market(days=14), states=3)
+    keys = {"discount": 0.99, "repeat": True, "min_level": 2.0, "max_injection": 4.0}
+    fit.save(tmp_path / "fit.yml", BATTERY, **keys)
+    by_hand = vr.BatteryProblem(
+        periods=24,
+        transition=fit.transition,
+        battery=BATTERY,
+        market=fit.problem(BATTERY).market,
+        **keys,
+    )
+    expected = vr.solve(by_hand, points=21).value(0, [0, 10])
+    for problem in (fit.problem(BATTERY, **keys), vr.load_scenario(tmp_path / "fit.yml")):
+        np.testing.assert_allclose(vr.solve(problem, points=21).value(0, [0, 10]), expected)
+    assert not fit.problem(BATTERY, final_price=0).final_price.any()
+
+
+def test_the_states_of_the_fitted_rows_are_the_bins_of_the_fit():
+    market = vr.example_market(days=28)
+    fit = vr.calibrate(market, states=9)
+    states = fit.states_of(market)
+    np.testing.assert_allclose(fit.residuals.groupby(states).mean(), fit.levels)
+    np.testing.assert_allclose(np.bincount(states) / len(market), fit.chain.shares)
+
+
+def test_a_state_depends_on_its_own_row_and_a_gap_keeps_the_state_before():
+    market = vr.example_market(days=28)
+    fit = vr.calibrate(market, end=market.index[-100])
+    states = fit.states_of(market)
+    assert fit.states_of(market[::-1]).tolist() == states[::-1].tolist()
+    assert fit.states_of(market.tz_convert("Asia/Tokyo")[::5]).tolist() == states[::5].tolist()
+    assert fit.states_of(market[-1:]).tolist() == [states[-1]]
+
+    prices = [np.nan, 1e4, np.nan, -1e4, np.nan]
+    found = fit.states_of(market[:5].assign(forward_price=prices))
+    assert found.tolist() == [np.abs(fit.levels).argmin(), 6, 6, 0, 0]
+
+
+def test_the_value_settles_as_states_are_added_and_agrees_with_the_true_process():
+    """The residuals are a known autoregression, whose value needs no fitted chain."""
+    process = vr.Autoregression(persistence=0.94, volatility=6.0)
+    times = pd.date_range("2021-01-04", periods=56 * 24, freq="h", tz="UTC")
+    battery = vr.Battery(20, 10, 10, 0.95, 0.95, wear_cost=2)
+
+    def saving(profile, levels, transition):
+        prices = profile[:, None] + levels
+        problem = vr.BatteryProblem(
+            periods=len(profile),
+            transition=transition,
+            battery=battery,
+            market=vr.Market(prices),
+            final_price=0,
+        )
+        values = vr.solve(problem, points=41).value(0, [20])[:, 0]
+        return -np.interp(0, levels, values)
+
+    ratios = []
+    for seed in range(6):
+        residuals = process.simulate(len(times) - 1, 1, seed=seed).ravel()
+        market = pd.DataFrame({"forward_price": np.tile(PROFILE[0], 56) + residuals}, times)
+        fits = [vr.calibrate(market, states=states) for states in (15, 31, 61)]
+        profile = np.tile(fits[0].profile[0], 4)
+        nodes, transition = process.discretize(61, len(profile))
+        true_saving = saving(profile, nodes.ravel(), transition)
+        ratios.append([saving(profile, fit.levels, fit.transition) / true_saving for fit in fits])
+    mean_ratios = np.mean(ratios, axis=0)
+    assert np.ptp(mean_ratios) < 0.01
+    assert np.abs(mean_ratios - 1).max() < 0.03

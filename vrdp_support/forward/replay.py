@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..common import labels, validate
 from ..common.machine import progress
 from ..common.validate import Array
-from ..core.curve import Curve
+from ..core.curve import Curve, Tabulation
 from ..core.problem import Problem
 from ..core.simulation import Simulation, next_level
 from ..core.solution import Solution
@@ -65,6 +66,7 @@ def replay(
     See Also
     --------
     simulate : Run a policy on random paths of the model itself.
+    calibrate : Fit a market to data. The fit's method ``backtest`` replays its solution.
     backtest : Test a battery on market data, with forecasts that are refitted as time passes.
 
     Examples
@@ -90,34 +92,66 @@ def replay(
     >>> vr.simulate(actual, vr.solve(actual), paths=1)
     Simulation of one path: cost -350
     """
+    return replay_except(solution, actual, states, depletion, imposed={})
+
+
+def replay_except(
+    solution: Solution,
+    actual: Problem,
+    states: ArrayLike,
+    depletion: float,
+    imposed: Mapping[int, Array],
+) -> Simulation:
+    """Do as `replay`, but take the `imposed` action in the periods that have one.
+
+    This lets a battery rest in a period for which the data have no price.
+    """
     seen = _checked(solution, actual, states)
-    levels = np.full(
-        actual.periods + 1, validate.number("depletion", depletion, 0, actual.capacity)
-    )
-    costs, actions = np.zeros_like(levels), np.empty((actual.periods, len(actual.action_names)))
+    first_level = validate.number("depletion", depletion, 0, actual.capacity)
+    levels = np.full(actual.periods + 1, first_level)
+    costs = np.zeros_like(levels)
+    actions = np.empty((actual.periods, len(actual.action_names)))
     traced = actual.separable and (actual.tabulates_branches or not actual.why_not_convex)
     tabulation = actual.tabulate(_CURVE_POINTS // 4) if traced else None
     for t in progress(range(actual.periods), "Replaying"):
-        now, level = t % solution.problem.periods, levels[t : t + 1]
-        curve = tabulation(t, t + 1)[0] if tabulation else None
-        if curve and curve.exact and curve.sag().any():
-            curve = curve.split(-(-_CURVE_POINTS // curve.price.size))
-        best = partial(_best, actual, t, curve, level)
-        if line := solution.solver_result.piecewise_continuation(now):
-            action = best(line[0], line[1][seen[t]])
-        else:  # W is curved, so its chords are shortened around the level that is chosen
-            knots = solution.levels(now + 1)
-            for _ in range(3):
-                action = best(knots, solution.continuation(now, knots)[seen[t]])
-                near = knots.searchsorted(next_level(actual, t, level, _ONLY, action)[0])
-                cells = knots[max(near - 2, 0) : near + 2]
-                knots = np.union1d(knots, np.linspace(cells[:-1], cells[1:], 17)[1:-1])
-        actions[t], levels[t + 1] = action[0], next_level(actual, t, level, _ONLY, action)[0]
+        level = levels[t : t + 1]
+        if t in imposed:
+            action = imposed[t][None]
+        else:
+            action = _choose(solution, actual, tabulation, t, seen[t], level)
+        actions[t] = action[0]
+        levels[t + 1] = next_level(actual, t, level, _ONLY, action)[0]
         costs[t] = (actual.cost(t, level, _ONLY, action) + actual.level_cost(level))[0]
     costs[-1] = 0.0 if actual.repeat else actual.final_cost(levels[-1:], _ONLY)[0]
     costs *= actual.discount_factors()
     amounts = actual.named(actions[None])
     return Simulation(levels[None], seen[None], amounts, costs[None], actual.capacity)
+
+
+def _choose(
+    solution: Solution,
+    actual: Problem,
+    tabulation: Tabulation | None,
+    t: int,
+    state: int,
+    level: Array,
+) -> Array:
+    """Return the action that minimises the actual cost of period `t` plus the solution's W."""
+    now = t % solution.problem.periods
+    curve = tabulation(t, t + 1)[0] if tabulation else None
+    if curve and curve.exact and curve.sag().any():
+        curve = curve.split(-(-_CURVE_POINTS // curve.price.size))
+    best = partial(_best, actual, t, curve, level)
+    if line := solution.solver_result.piecewise_continuation(now):
+        return best(line[0], line[1][state])
+    # W is curved, so its chords are shortened around the level that is chosen.
+    knots = solution.levels(now + 1)
+    for _ in range(3):
+        action = best(knots, solution.continuation(now, knots)[state])
+        near = knots.searchsorted(next_level(actual, t, level, _ONLY, action)[0])
+        cells = knots[max(near - 2, 0) : near + 2]
+        knots = np.union1d(knots, np.linspace(cells[:-1], cells[1:], 17)[1:-1])
+    return action
 
 
 def _best(

@@ -17,6 +17,9 @@ from .reading.zones import find_zone
 
 DAY, HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 MAX_ROWS = 2_000_000
+#: A backtest may have this many periods, and may begin or end this far outside the table.
+MAX_PERIODS = 500_000
+OVERHANG = 31 * DAY
 RETAIL = ["forward_price", "surplus_price", "shortage_price", "demand_forecast", "demand_actual"]
 SITE = ["forward_price", "export_price", "load", "generation"]
 READINGS = ["imported", "exported"]
@@ -141,7 +144,9 @@ class Source:
 
     @classmethod
     def of(cls, market: Any, timezone: str | None, *, priced: bool = True) -> "Source":
-        frame = _checked(market, priced)
+        frame = checked_table(market, priced=priced)
+        if len(frame) < 2:
+            raise ValueError(f"market has {len(frame)} row(s); give at least two periods.")
         gaps = pd.Series(frame.index).diff().dropna()
         step = gaps.min()
         if DAY % step or (gaps % step > pd.Timedelta(0)).any():
@@ -163,6 +168,25 @@ class Source:
     @property
     def end(self) -> pd.Timestamp:
         return self.frame.index[-1] + self.step
+
+    def span(self, start: Any, end: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
+        """Return a user's start and end of a backtest, checked. None is the table's own."""
+        step = self.step
+        begin = self.start if start is None else moment("start", start, self.start, step)
+        stop = self.end if end is None else moment("end", end, self.start, step)
+        asked = f"start is {begin:%Y-%m-%d %H:%M} and end is {stop:%Y-%m-%d %H:%M}"
+        covered = f"the market runs from {self.start:%Y-%m-%d %H:%M} to {self.end:%Y-%m-%d %H:%M}"
+        if begin >= stop or begin < self.start - OVERHANG or stop > self.end + OVERHANG:
+            raise ValueError(
+                f"{asked}, and {covered} UTC; choose a span within it, start before end."
+            )
+        if (stop - begin) // step > MAX_PERIODS:
+            raise ValueError(
+                f"{asked}, past the limit of {MAX_PERIODS:,} periods; take a shorter span."
+            )
+        if self.frame["forward_price"][begin : stop - step].isna().all():
+            raise ValueError(f"{asked}, with no forward_price between them; {covered} UTC.")
+        return begin, stop
 
     def history(self, start: pd.Timestamp, end: pd.Timestamp) -> History:
         """Return the periods of [start, end), with NaN where the table has no row."""
@@ -213,7 +237,8 @@ def moment(key: str, value: Any, anchor: pd.Timestamp, step: pd.Timedelta) -> pd
     )
 
 
-def _checked(market: Any, priced: bool) -> pd.DataFrame:
+def checked_table(market: Any, *, priced: bool = True) -> pd.DataFrame:
+    """Return the known columns of a user's table as floats, in order of time and in UTC."""
     if not isinstance(market, pd.DataFrame):
         raise ValueError(
             f"market is a {type(market).__name__}; give the DataFrame that read_market returns."
@@ -225,8 +250,8 @@ def _checked(market: Any, priced: bool) -> pd.DataFrame:
         )
     if index.has_duplicates:
         raise ValueError(f"market has two rows for {index[index.duplicated()][0]}; keep one.")
-    if len(index) < 2:
-        raise ValueError(f"market has {len(index)} row(s); give at least two periods.")
+    if len(index) == 0:
+        raise ValueError("market has 0 rows; give at least two periods.")
     if priced and "forward_price" not in market:
         raise ValueError(
             f"market has the columns {validate.show(list(market))} but no forward_price; name "

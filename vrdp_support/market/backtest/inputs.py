@@ -9,7 +9,7 @@ import pandas as pd
 from ...common import validate
 from ...common.validate import Index
 from ...models.battery.battery import Battery
-from ..history import DAY, HOUR, SITE, History, Source, moment
+from ..history import DAY, HOUR, SITE, History, Source
 from ..reading.arguments import argument
 from ..reading.columns import AMOUNTS
 from .tariffs import apply_tariffs
@@ -17,8 +17,7 @@ from .tariffs import apply_tariffs
 TIMINGS = ("current", "day-ahead", "tariff")
 #: The local hour from which tomorrow's prices are known. Europe's auction closes at noon.
 PUBLICATION_HOUR = 13
-LEARNING, OVERHANG = 365 * DAY, 31 * DAY
-MAX_PERIODS = 500_000
+LEARNING = 365 * DAY
 SHORTEST_PERIOD = pd.Timedelta(minutes=5)
 
 
@@ -105,21 +104,9 @@ def _span(source: Source, start: Any, end: Any) -> tuple[History, int]:
             "minutes to 6 hours, so give hourly prices. For a store that trades once a day, see "
             "the book's chapter on gas storage."
         )
-    begin = source.start if start is None else moment("start", start, source.start, step)
-    stop = source.end if end is None else moment("end", end, source.start, step)
-    asked = f"start is {begin:%Y-%m-%d %H:%M} and end is {stop:%Y-%m-%d %H:%M}"
-    covered = f"the market runs from {source.start:%Y-%m-%d %H:%M} to {source.end:%Y-%m-%d %H:%M}"
-    if begin >= stop or begin < source.start - OVERHANG or stop > source.end + OVERHANG:
-        raise ValueError(f"{asked}, and {covered} UTC; choose a span within it, start before end.")
-    if (stop - begin) // step > MAX_PERIODS:
-        raise ValueError(
-            f"{asked}, past the limit of {MAX_PERIODS:,} periods; take a shorter span."
-        )
+    begin, stop = source.span(start, end)
     earliest = min(begin, max(source.start, begin - LEARNING))
-    history, first = source.history(earliest, stop), (begin - earliest) // step
-    if np.isnan(history.forward_price[first:]).all():
-        raise ValueError(f"{asked}, with no forward_price between them; {covered} UTC.")
-    return history, first
+    return source.history(earliest, stop), (begin - earliest) // step
 
 
 def _published(source: Source, history: History, timing: str) -> Index:

@@ -1,0 +1,1 @@
+"""The backtest of a calibrated model: the paper's retailer on data that it has not seen."""

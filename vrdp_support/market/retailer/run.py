@@ -1,0 +1,168 @@
+"""Solve a calibrated model, replay its policy on a record, and settle every period."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...common import validate
+from ...common.validate import Array
+from ...core.simulation import Simulation
+from ...core.solution import Solution
+from ...forward.replay import replay_except
+from ...models.battery.problem import BatteryProblem
+from ...models.battery.trading import Market, Trading
+from ...solvers.solve import solve
+from .promise import margin_with_no_battery, promise
+from .record import Record
+from .result import RetailerBacktest
+from .settlement import settle
+
+#: Negative prices and losses make a model non-convex. Over weeks of periods, the default accuracy
+#: of `solve` would then take many minutes, and would hardly change the policy.
+_POINTS_IF_NOT_CONVEX = 101
+#: A limit on the level counts as met within this share of the capacity.
+_ROUNDING = 1e-7
+
+
+def run_retailer(
+    model: BatteryProblem,
+    record: Record,
+    *,
+    initial_charge: float | None,
+    points: int | None,
+    tolerance: float | None,
+    final_price_is_fitted: bool,
+) -> RetailerBacktest:
+    """Return the backtest of `model`, whose periods are those of `record`."""
+    battery = model.battery
+    if record.retail is None and model.market.error is not None:
+        raise ValueError(
+            "error is given, but the model was not fitted to demand_forecast, demand_actual and a "
+            "balancing price, so no imbalance can be settled; leave it out, or calibrate on a "
+            "table that has those columns."
+        )
+    charge = battery.min_charge if initial_charge is None else initial_charge
+    charge = validate.number("initial_charge", charge, battery.min_charge, battery.max_charge)
+    first_depletion = battery.depletion(charge)
+    if points is None and not model.convex:
+        points = _POINTS_IF_NOT_CONVEX
+
+    solution = solve(model, points=points, tolerance=tolerance)
+    promised = promise(model, solution, first_depletion, record.states[0])
+    actual = _as_the_retailer_saw_it(model, record)
+    path = _replay(solution, actual, record, first_depletion)
+    schedule = _schedule(actual, record, path)
+    schedule["promised_saving"] = promised.by_period
+
+    depletions = path.depletion[0]
+    usable_left = battery.usable - depletions[-1]
+    return RetailerBacktest(
+        schedule=schedule,
+        battery=battery,
+        period_hours=record.history.calendar.hours,
+        notes=(*record.notes, *_on_missed_limits(model, depletions)),
+        currency=record.currency,
+        _last_depletion=depletions[-1],
+        _left_value=usable_left * _final_price(model, record, final_price_is_fitted),
+        _promised_left_value=promised.left_value,
+    )
+
+
+def _in_the_states_seen(model: BatteryProblem, record: Record) -> Trading:
+    """Return the model's market in each period, in the state that occurred."""
+    return model.trading.select((np.arange(model.periods), record.states))
+
+
+def _as_the_retailer_saw_it(model: BatteryProblem, record: Record) -> BatteryProblem:
+    """Return a problem with one state, which holds what was known when each period began.
+
+    That is the real forward price and demand forecast. The balancing prices and the forecast error
+    are still those that the model expects.
+    """
+    modelled = _in_the_states_seen(model, record)
+    # The battery rests where the price is missing, so the model's price there decides nothing.
+    price = np.where(record.priced, record.history.forward_price, modelled.forward_price)
+    demand = record.retail.forecast(record.history) if record.retail else modelled.demand
+    market = Market(forward_price=price, demand=demand, elasticity=modelled.elasticity)
+    if modelled.error is not None:
+        market = replace(
+            market,
+            error=modelled.error,
+            surplus_price=price - (modelled.forward_price - modelled.surplus_price),
+            shortage_price=price + (modelled.shortage_price - modelled.forward_price),
+        )
+    # The limits on the level are left out, since a gap in the prices can put them out of reach.
+    # The policy still meets them where it can, because the continuation value includes them.
+    battery = replace(model.battery, final_charge=None)
+    battery = replace(battery, self_discharge=0.0)  # the store's retention already includes it
+    return BatteryProblem(
+        periods=model.periods,
+        period_hours=model.period_hours,
+        battery=battery,
+        market=market,
+        final_price=0.0,
+        retention=model.store.retention[np.arange(model.periods), record.states],
+        max_withdrawal=model.max_withdrawal,
+        max_injection=model.max_injection,
+    )
+
+
+def _replay(
+    solution: Solution, actual: BatteryProblem, record: Record, depletion: float
+) -> Simulation:
+    """Replay the solution, and let the battery rest in the periods that have no price."""
+    only_state = np.zeros(1, np.intp)
+    no_consumption = np.zeros(1)
+    unpriced = np.flatnonzero(~record.priced).tolist()
+    rests = {t: actual.act(t, only_state, no_consumption)[0] for t in unpriced}
+    return replay_except(solution, actual, record.states, depletion, imposed=rests)
+
+
+def _schedule(actual: BatteryProblem, record: Record, path: Simulation) -> pd.DataFrame:
+    """Return the decisions, and their cost at the prices and the demand that occurred."""
+    known = actual.trading.select((slice(None), 0))
+
+    delivered = path.action["delivered"][0]
+    bought = known.demand + path.action["margin"][0]
+    wear = actual.battery.wear_cost * np.maximum(delivered, 0)
+    cost = settle(record, bought, delivered, known.elasticity) + wear
+
+    bought_alone = known.demand + margin_with_no_battery(actual)[:, 0]
+    no_delivery = np.zeros_like(delivered)
+    cost_alone = settle(record, bought_alone, no_delivery, known.elasticity)
+
+    depletion = path.depletion[0, :-1]
+    columns = {
+        "bought": np.where(record.priced, bought, np.nan),
+        "delivered": delivered,
+        "depletion": depletion,
+        "cost": cost,
+        "penalty": actual.level_cost(depletion),
+        "realised_saving": cost_alone - cost,
+    }
+    return pd.DataFrame(columns, record.times)
+
+
+def _final_price(model: BatteryProblem, record: Record, is_fitted: bool) -> float:
+    """Return the value of one MWh that is left at the end, using no data from after the end."""
+    last = model.periods - 1
+    next_states = model.transition_at(last)[record.states[last]]
+    expected = float(next_states @ np.asarray(model.final_price))
+    if not is_fitted:
+        return expected
+    # Real prices may have moved away from the model's, and the last known difference is kept.
+    differences = record.history.forward_price - _in_the_states_seen(model, record).forward_price
+    return expected + model.battery.discharge_efficiency * differences[record.priced][-1]
+
+
+def _on_missed_limits(model: BatteryProblem, depletions: Array) -> list[str]:
+    lowest, highest = model.store.allowed.T
+    excess = np.maximum(lowest - depletions[1:], depletions[1:] - highest)
+    missed = excess > _ROUNDING * model.capacity
+    if not missed.any():
+        return []
+    return [
+        f"The charge missed a required level after {missed.sum():,} of the periods, by up to "
+        f"{excess.max():.3g} MWh, because the battery had to rest where a price was missing."
+    ]
