@@ -51,6 +51,7 @@ parts:
       - file: reference/recipes
       - file: reference/market-files
       - file: reference/backtests
+      - file: reference/retailer
       - file: reference/api
         sections:
           - file: reference/api/battery-problem

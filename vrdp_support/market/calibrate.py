@@ -47,8 +47,8 @@ def calibrate(
     states : int, default 7
         The largest number of states of the chain, from 1 to 201. There are fewer states if there
         are few prices, or many equal ones. With few states, the chain returns to the profile
-        faster than the data do, which makes a battery's value too high. On eight weeks of hourly
-        prices, the value settles at about 15 states.
+        faster than the data do, which makes a battery's value too high, and its policy is coarse.
+        On eight weeks of hourly prices, the value settles at about 15 states.
     end : str or datetime-like, optional
         The first time that is left out of the fit, such as ``"2021-03-31"`` or
         ``"2021-03-31 12:00+02:00"``. It is in UTC unless it has an offset, and is rounded up to the

@@ -335,6 +335,9 @@ class Calibration:
         are the demand and the balancing prices revealed. The period is settled at those, by the
         paper's equation (32), even if they lie on the wrong side of the forward price.
 
+        The continuation value depends on the price only through the state of the chain. So with
+        few states the policy is coarse, and realises less. Compare fits with more ``states``.
+
         Parameters
         ----------
         market : pandas.DataFrame

@@ -11,7 +11,7 @@ from ...forward.evaluate import evaluate
 from ...models.battery.problem import BatteryProblem
 
 #: The number of levels that the distribution of the depletion keeps in each period.
-_LEVELS = 201
+_LEVELS = 101
 
 
 class Promise(NamedTuple):
