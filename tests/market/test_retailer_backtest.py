@@ -335,6 +335,15 @@ def test_the_advice_for_a_model_that_is_not_convex_can_be_followed():
     assert fit.backtest(market, BATTERY, tolerance=tolerance, **options).notes == ()
 
 
+def test_an_elasticity_that_is_too_large_for_the_demand_gets_a_note():
+    market = MARKET.copy()
+    market[["demand_forecast", "demand_actual"]] += 1000
+    fit = vr.calibrate(market, end=START, states=2)
+    (note,) = fit.backtest(market, BATTERY, elasticity=0.2).notes
+    assert note.startswith("In 100% of the periods, the retailer plans an imbalance")
+    assert fit.backtest(market, BATTERY, elasticity=0.001).notes == ()
+
+
 def test_a_test_on_the_fitted_days_says_so():
     run = FIT.backtest(MARKET, BATTERY, start=MARKET.index[-60], end=MARKET.index[-40])
     assert "not out of sample, since 12 of the 20 periods" in run.notes[0]

@@ -44,7 +44,8 @@ def draw_one(name, default, limits, random):
     if name == "seed":
         return int(random.integers(1000))
     if isinstance(default, int):  # a count sets the size of the work, so it stays small
-        return int(random.integers(min([default, *limits[:1]] if limits else [1]), default + 1))
+        lowest = min(default, limits[0] if limits else 1)
+        return int(random.integers(lowest, default + 1))
     if limits and random.random() < 0.15:
         return float(random.choice(limits))
     if len(limits) > 1 and random.random() < 0.5:

@@ -356,7 +356,8 @@ class Calibration:
             empty, at its ``min_charge``. Both savings include the value of this energy.
         points : int, optional
             The number of levels for `solve`. By default `solve` chooses them if the model is
-            convex, and 101 are used if it is not.
+            convex, and 101 are used if it is not. Fewer than 101 also make the promised saving
+            quicker to compute, and less accurate.
         tolerance : float, optional
             The accuracy of the solution, in the currency of the prices, as in `solve`.
         **options : float, array_like, distribution or mapping

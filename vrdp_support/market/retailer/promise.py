@@ -10,8 +10,8 @@ from ...core.solution import Solution
 from ...forward.evaluate import evaluate
 from ...models.battery.problem import BatteryProblem
 
-#: The number of levels that the distribution of the depletion keeps in each period.
-_LEVELS = 101
+#: The most levels that the distribution of the depletion keeps in each period.
+_MOST_LEVELS = 101
 
 
 class Promise(NamedTuple):
@@ -22,15 +22,20 @@ class Promise(NamedTuple):
     left_value: float
 
 
-def promise(model: BatteryProblem, solution: Solution, depletion: float, state: int) -> Promise:
+def promise(
+    model: BatteryProblem, solution: Solution, depletion: float, state: int, points: int | None
+) -> Promise:
     """Return the saving that the optimal policy is expected to make, from this start.
 
     This is not simply the value function. A discount factor, a risk measure and the penalty for
     deep discharge all change the policy, but none of them is a payment.
+
+    If the solution was asked for few `points`, the distribution keeps no more levels than that.
     """
     no_penalty = replace(model.battery, deep_discharge=None)
     payments = replace(model, battery=no_penalty, discount=1.0, risk=None, repeat=False)
-    law = evaluate(payments, solution.policy, depletion, state, points=_LEVELS)
+    levels = min(points or _MOST_LEVELS, _MOST_LEVELS)
+    law = evaluate(payments, solution.policy, depletion, state, points=levels)
     cost_with_battery = law.mean("cost")
     final_cost = law.cost - cost_with_battery.sum()
     return Promise(_cost_with_no_battery(model, state) - cost_with_battery, -final_cost)

@@ -49,19 +49,21 @@ def run_retailer(
         points = _POINTS_IF_NOT_CONVEX
 
     solution = solve(model, points=points, tolerance=tolerance)
-    promised = promise(model, solution, first_depletion, record.states[0])
+    promised = promise(model, solution, first_depletion, record.states[0], points)
     actual = _as_the_retailer_saw_it(model, record)
     path = _replay(solution, actual, record, first_depletion)
     schedule = _schedule(actual, record, path)
     schedule["promised_saving"] = promised.by_period
 
     depletions = path.depletion[0]
+    notes = [*record.notes, *_on_missed_limits(model, depletions)]
+    notes += _on_planned_imbalances(model, record, path)
     usable_left = battery.usable - depletions[-1]
     return RetailerBacktest(
         schedule=schedule,
         battery=battery,
         period_hours=record.history.calendar.hours,
-        notes=(*record.notes, *_on_missed_limits(model, depletions)),
+        notes=tuple(notes),
         currency=record.currency,
         _last_depletion=depletions[-1],
         _left_value=usable_left * _final_price(model, record, final_price_is_fitted),
@@ -165,4 +167,21 @@ def _on_missed_limits(model: BatteryProblem, depletions: Array) -> list[str]:
     return [
         f"The charge missed a required level after {missed.sum():,} of the periods, by up to "
         f"{excess.max():.3g} MWh, because the battery had to rest where a price was missing."
+    ]
+
+
+def _on_planned_imbalances(model: BatteryProblem, record: Record, path: Simulation) -> list[str]:
+    """Return a note if the elasticity is so large that the retailer avoids the forward market."""
+    if record.retail is None or not model.market.elasticity:
+        return []
+    planned = (path.action["margin"] + path.action["delivered"])[0, record.priced]
+    largest_error = np.abs(record.retail.errors).max()
+    on_purpose = np.abs(planned) > largest_error + _ROUNDING * model.capacity
+    if on_purpose.mean() <= 0.5:
+        return []
+    return [
+        f"In {on_purpose.mean():.0%} of the periods, the retailer plans an imbalance that is "
+        "larger than its forecast errors, to avoid moving the forward price. The model assumes "
+        "that this does not move the balancing prices. Is the elasticity too large for this "
+        "demand?"
     ]
