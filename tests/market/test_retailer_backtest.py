@@ -1,5 +1,6 @@
 """The backtest of a calibrated model pays what (32) says, and knows only what it could know."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -329,19 +330,62 @@ def test_the_advice_for_a_model_that_is_not_convex_can_be_followed():
     market[["forward_price", "surplus_price", "shortage_price"]] -= 80
     fit = vr.calibrate(market, end=START, states=2)
     options = {"end": TESTED.index[6], "elasticity": 0.2}
+    assert fit.backtest(market, BATTERY, **options).notes[0].startswith("The model is not convex")
     with pytest.warns(vr.NotConvexWarning, match="Pass tolerance=") as caught:
         fit.backtest(market, BATTERY, points=11, **options)
     tolerance = float(str(caught[0].message).split("tolerance=")[1].split()[0])
-    assert fit.backtest(market, BATTERY, tolerance=tolerance, **options).notes == ()
+    with warnings.catch_warnings(action="error"):
+        fit.backtest(market, BATTERY, tolerance=tolerance, **options)
 
 
-def test_an_elasticity_that_is_too_large_for_the_demand_gets_a_note():
+@pytest.mark.parametrize(("extra_demand", "large", "small"), [(1000, 0.2, 0.001), (0, 5, 0.05)])
+def test_an_elasticity_that_drives_trade_to_the_balancing_market_gets_a_note(
+    extra_demand, large, small
+):
     market = MARKET.copy()
-    market[["demand_forecast", "demand_actual"]] += 1000
+    market[["demand_forecast", "demand_actual"]] = 0.01 * MARKET.filter(like="demand")
+    market[["demand_forecast", "demand_actual"]] += extra_demand
     fit = vr.calibrate(market, end=START, states=2)
-    (note,) = fit.backtest(market, BATTERY, elasticity=0.2).notes
-    assert note.startswith("In 100% of the periods, the retailer plans an imbalance")
-    assert fit.backtest(market, BATTERY, elasticity=0.001).notes == ()
+    (note,) = fit.backtest(market, BATTERY, elasticity=large).notes
+    assert "to the balancing market on purpose" in note
+    assert fit.backtest(market, BATTERY, elasticity=small).notes == ()
+
+
+def test_energy_that_was_not_bought_gets_a_note():
+    (note,) = FIT.backtest(MARKET, BATTERY, initial_charge=0.5).notes
+    assert note.startswith("The battery starts with 10 MWh")
+
+
+def test_what_is_left_is_valued_at_the_level_of_the_real_prices():
+    fit = vr.calibrate(MARKET[["forward_price"]], states=1)
+    prices = fit.forward_price(9)[:, 0] + 30
+    market = pd.DataFrame({"forward_price": prices}, pd.date_range(fit.end, periods=9, freq="h"))
+    summary = fit.backtest(market[:8], replace(BATTERY, final_charge=1)).summary
+    assert summary["left_value"] == pytest.approx(20 * 0.95 * (prices[8] - 2))
+
+
+def test_a_gap_does_not_lengthen_the_life():
+    market = vr.example_market(days=3).reindex(MARKET.index[: 24 * 6])  # the last days are empty
+    fit = vr.calibrate(MARKET[:72], states=1)
+    run = fit.backtest(market, BATTERY, start=market.index[0], end=market.index[-1])
+    life = vr.battery_life(run.schedule["depletion"][:73], 20)
+    assert run.summary["life"] == pytest.approx(life)
+
+    result = vr.backtest(market, BATTERY)
+    life = vr.battery_life([0, *result.schedule["stored"][:72]], 20)
+    assert result.summary["life"]["stochastic"] == pytest.approx(life)
+
+
+def test_a_balancing_price_that_only_the_fit_had_counts_as_missing():
+    absent = FIT.backtest(MARKET.drop(columns="surplus_price"), BATTERY)
+    empty = FIT.backtest(MARKET.assign(surplus_price=np.nan), BATTERY)
+    pd.testing.assert_frame_equal(absent.schedule, empty.schedule)
+    assert "No balancing price in 48 of" in absent.notes[0]
+
+
+def test_a_final_charge_that_cannot_be_reached_is_refused():
+    with pytest.raises(ValueError, match="change initial_charge"):
+        FIT.backtest(MARKET, replace(BATTERY, charge_power=0.1, final_charge=1))
 
 
 def test_a_test_on_the_fitted_days_says_so():
@@ -360,6 +404,9 @@ def test_a_test_on_the_fitted_days_says_so():
         (MARKET.shift(freq="10min"), {}, "same times of day"),
         (MARKET[["forward_price"]], {}, "has only forward_price"),
         (MARKET, {"elasticty": 0.1}, "elasticity"),
+        (MARKET, {"forward_price": 50}, "change the prices in market"),
+        (MARKET, {"states": 15}, "give it to calibrate"),
+        (MARKET, {"periods": 4}, "give start and end"),
         (MARKET, {"initial_charge": 2}, "initial_charge"),
         ("prices.csv", {}, "read_market"),
     ],

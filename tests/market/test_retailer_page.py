@@ -25,7 +25,6 @@ def block(language):
     return text
 
 
-@pytest.mark.filterwarnings("ignore::vrdp_support.NotConvexWarning")
 def test_the_python_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

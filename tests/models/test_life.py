@@ -84,3 +84,11 @@ def test_rounding_beyond_the_capacity_is_a_full_cycle():
 def test_bad_input_is_refused(change, message):
     with pytest.raises(ValueError, match=message):
         vr.battery_life(**{"levels": [0, 5], "capacity": 10} | change)
+
+
+def test_a_table_with_times_down_its_rows_is_refused_and_the_advice_works():
+    path = [10, 0, 10]
+    table = pd.DataFrame({"a": path, "b": path}, pd.date_range("2024-01-01", periods=3, freq="h"))
+    with pytest.raises(ValueError, match=r"levels\.T"):
+        vr.battery_life(table, 10)
+    assert vr.battery_life(table.T, 10) == vr.battery_life(path, 10)

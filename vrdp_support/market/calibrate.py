@@ -82,9 +82,9 @@ def calibrate(
 
     To choose q, find how far the price rises when one more MWh is bought in one period. If a
     purchase of 100 MWh raises the price by 2 €/MWh, then q is 0.02 €/MWh². The slope of an
-    auction's bid curves gives this number. So does a regression of the fit's ``residuals`` on a
-    forecast of the whole market's demand, in MWh per period. If you have neither, try several
-    values. The chapter ``your-data`` shows the regression.
+    auction's bid curves gives this number. You can also regress the price on your demand forecast,
+    in MWh per period, and multiply the slope by your share of the market's changes in demand. The
+    chapter ``your-data`` shows how. If q remains uncertain, try several values.
 
     Examples
     --------

@@ -41,6 +41,12 @@ _STORE_KEYS = [
     "risk",
     "repeat",
 ]
+#: Keywords that a user may try in `Calibration.backtest`, and what to do instead.
+_NOT_FOR_BACKTEST = {
+    "forward_price": "change the prices in market, and calibrate on those",
+    "periods": "give start and end",
+    "states": "give it to calibrate",
+}
 
 _START = """
 start : str or datetime-like, optional
@@ -336,7 +342,7 @@ class Calibration:
         paper's equation (32), even if they lie on the wrong side of the forward price.
 
         The continuation value depends on the price only through the state of the chain. So with
-        few states the policy is coarse, and realises less. Compare fits with more ``states``.
+        few states the policy is coarse, and realises less. Try more ``states`` in `calibrate`.
 
         Parameters
         ----------
@@ -359,10 +365,12 @@ class Calibration:
             convex, and 101 are used if it is not. Fewer than 101 also make the promised saving
             quicker to compute, and less accurate.
         tolerance : float, optional
-            The accuracy of the solution, in the currency of the prices, as in `solve`.
+            The accuracy of the solution, in the currency of the prices, as in `solve`. If the
+            model is not convex, a small tolerance can take many minutes.
         **options : float, array_like, distribution or mapping
             As in `problem`, such as ``elasticity`` or ``discount``. They change the model, and so
-            the policy. They do not change the data on which the policy is tested.
+            the policy. They do not change the data on which the policy is tested. The key
+            ``forward_price`` is not allowed.
 
         Returns
         -------
@@ -390,6 +398,8 @@ class Calibration:
         >>> run.summary[["promised_saving", "realised_saving"]].round(2).tolist()
         [300.0, 200.0]
         """
+        for key in options.keys() & _NOT_FOR_BACKTEST:
+            raise ValueError(f"backtest does not take {key}; {_NOT_FOR_BACKTEST[key]}.")
         record = self._record(market, start, end)
         periods = len(record.times)
         model = self.problem(battery, periods, start=record.times[0], **options)
@@ -520,7 +530,7 @@ class Calibration:
 
     def _record(self, market: pd.DataFrame, start: Any, end: Any) -> Record:
         """Return the data of a backtest, as this model reads them."""
-        history = later_history(Source.of(market, None), self._history.calendar, start, end)
+        history = later_history(Source.of(market, None), self._history, start, end)
         states = self.states_of(history.frame(["forward_price"]))
         retail = None
         if self.spreads and self.demand is not None and self.errors is not None:

@@ -14,7 +14,7 @@ from ..models.battery.battery import Battery
 from ..models.battery.life import battery_life
 from ..models.site import Meter
 from . import plots
-from .history import HOUR, moment
+from .history import HOUR, SITE, moment
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -176,7 +176,9 @@ class Backtest:
     def _life(self, policy: str) -> float:
         if policy == IDLE:
             return np.nan
-        levels = np.append(self._initial, self.schedules[policy]["stored"])
+        schedule = self.schedules[policy]
+        could_trade = schedule.filter(SITE).notna().all(axis=1)  # a gap must not count as rest
+        levels = np.append(self._initial, schedule["stored"][could_trade])
         return battery_life(levels, self.battery.capacity, period_hours=self.period_hours)
 
     def _totals(self, schedule: pd.DataFrame) -> dict[str, float]:

@@ -10,6 +10,8 @@ from ...common.validate import Array, Index
 from ..forecasting.profiles import profile_at
 from ..history import HOUR, RETAIL, Calendar, History, Source
 
+_BALANCING = {"surplus_price", "shortage_price"}
+
 
 class Retail(NamedTuple):
     """What a retailer has learned from the fitted data, besides the forward price."""
@@ -47,8 +49,9 @@ class Record(NamedTuple):
         return ~np.isnan(self.history.forward_price)
 
 
-def later_history(source: Source, fitted: Calendar, start: Any, end: Any) -> History:
+def later_history(source: Source, past: History, start: Any, end: Any) -> History:
     """Return the periods from `start` to `end`, on the local clock of the fitted data."""
+    fitted = past.calendar
     step = fitted.step
     end_of_fit = fitted.index[-1] + step
     if source.step != step or (source.start - end_of_fit) % step:
@@ -68,7 +71,11 @@ def later_history(source: Source, fitted: Calendar, start: Any, end: Any) -> His
         start = max(end_of_fit, source.start)
     if end is None:
         end = end_of_prices
-    return replace(source, zone=fitted.zone).history(*source.span(start, end))
+    frame = source.frame
+    if len(_BALANCING & set(frame)) == 1 and past.columns >= _BALANCING:
+        # The market has two prices, so the one that is given cannot stand for the other.
+        frame = frame.assign(**dict.fromkeys(_BALANCING - set(frame), np.nan))
+    return replace(source, frame=frame, zone=fitted.zone).history(*source.span(start, end))
 
 
 def read_record(

@@ -87,16 +87,18 @@ class RetailerBacktest:
           less losses and wear. If you gave a ``final_price``, that is used instead.
         - ``cycles``: the energy taken out of the battery, divided by its usable capacity.
         - ``life``: the years that the battery would last if it were always used like this. It comes
-          from `battery_life`, whose default cell data are illustrative.
+          from `battery_life`, whose default cell data are illustrative. Periods with no price are
+          left out.
         """
         schedule = self.schedule
         battery = self.battery
         promised = schedule["promised_saving"].sum() + self._promised_left_value
         realised = schedule["realised_saving"].sum() + self._left_value
         days = len(schedule) * self.period_hours / 24
-        days_with_prices = schedule["cost"].count() * self.period_hours / 24
+        priced = schedule["cost"].notna()
+        days_with_prices = priced.sum() * self.period_hours / 24
         taken_out = schedule["delivered"].clip(lower=0).sum() / battery.discharge_efficiency
-        depletions = np.append(schedule["depletion"], self._last_depletion)
+        depletions = np.append(schedule["depletion"][priced], self._last_depletion)
         totals = {
             "promised_saving": promised,
             "realised_saving": realised,

@@ -1,18 +1,20 @@
 """Solve a calibrated model, replay its policy on a record, and settle every period."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ...common import validate
-from ...common.validate import Array
+from ...core.problem import NotConvexWarning
 from ...core.simulation import Simulation
 from ...core.solution import Solution
 from ...forward.replay import replay_except
 from ...models.battery.problem import BatteryProblem
 from ...models.battery.trading import Market, Trading
 from ...solvers.solve import solve
+from .notes import on_outcome
 from .promise import margin_with_no_battery, promise
 from .record import Record
 from .result import RetailerBacktest
@@ -21,8 +23,6 @@ from .settlement import settle
 #: Negative prices and losses make a model non-convex. Over weeks of periods, the default accuracy
 #: of `solve` would then take many minutes, and would hardly change the policy.
 _POINTS_IF_NOT_CONVEX = 101
-#: A limit on the level counts as met within this share of the capacity.
-_ROUNDING = 1e-7
 
 
 def run_retailer(
@@ -45,30 +45,48 @@ def run_retailer(
     charge = battery.min_charge if initial_charge is None else initial_charge
     charge = validate.number("initial_charge", charge, battery.min_charge, battery.max_charge)
     first_depletion = battery.depletion(charge)
-    if points is None and not model.convex:
-        points = _POINTS_IF_NOT_CONVEX
 
-    solution = solve(model, points=points, tolerance=tolerance)
+    solution, solver_notes = _solve(model, points, tolerance)
+    if np.isinf(solution.value(0, [first_depletion])[record.states[0], 0]):
+        raise ValueError(
+            f"From a charge of {charge:g}, the battery cannot meet its final_charge or the limits "
+            "on its level in time; change initial_charge or those limits, or take a longer test."
+        )
     promised = promise(model, solution, first_depletion, record.states[0], points)
     actual = _as_the_retailer_saw_it(model, record)
     path = _replay(solution, actual, record, first_depletion)
     schedule = _schedule(actual, record, path)
     schedule["promised_saving"] = promised.by_period
 
-    depletions = path.depletion[0]
-    notes = [*record.notes, *_on_missed_limits(model, depletions)]
-    notes += _on_planned_imbalances(model, record, path)
-    usable_left = battery.usable - depletions[-1]
+    last_depletion = path.depletion[0, -1]
+    usable_left = battery.usable - last_depletion
     return RetailerBacktest(
         schedule=schedule,
         battery=battery,
         period_hours=record.history.calendar.hours,
-        notes=tuple(notes),
+        notes=(*record.notes, *solver_notes, *on_outcome(model, record, path)),
         currency=record.currency,
-        _last_depletion=depletions[-1],
+        _last_depletion=last_depletion,
         _left_value=usable_left * _final_price(model, record, final_price_is_fitted),
         _promised_left_value=promised.left_value,
     )
+
+
+def _solve(
+    model: BatteryProblem, points: int | None, tolerance: float | None
+) -> tuple[Solution, list[str]]:
+    """Return the solution, and a note if its accuracy had to be limited."""
+    if model.convex or points is not None or tolerance is not None:
+        return solve(model, points=points, tolerance=tolerance), []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotConvexWarning)  # it would advise a very slow solve
+        solution = solve(model, points=_POINTS_IF_NOT_CONVEX)
+    note = (
+        f"The model is not convex: {model.why_not_convex}. It was solved on "
+        f"{_POINTS_IF_NOT_CONVEX} levels, so the policy may be a little worse than optimal. Both "
+        "savings belong to that policy."
+    )
+    return solution, [note]
 
 
 def _in_the_states_seen(model: BatteryProblem, record: Record) -> Trading:
@@ -156,32 +174,3 @@ def _final_price(model: BatteryProblem, record: Record, is_fitted: bool) -> floa
     # Real prices may have moved away from the model's, and the last known difference is kept.
     differences = record.history.forward_price - _in_the_states_seen(model, record).forward_price
     return expected + model.battery.discharge_efficiency * differences[record.priced][-1]
-
-
-def _on_missed_limits(model: BatteryProblem, depletions: Array) -> list[str]:
-    lowest, highest = model.store.allowed.T
-    excess = np.maximum(lowest - depletions[1:], depletions[1:] - highest)
-    missed = excess > _ROUNDING * model.capacity
-    if not missed.any():
-        return []
-    return [
-        f"The charge missed a required level after {missed.sum():,} of the periods, by up to "
-        f"{excess.max():.3g} MWh, because the battery had to rest where a price was missing."
-    ]
-
-
-def _on_planned_imbalances(model: BatteryProblem, record: Record, path: Simulation) -> list[str]:
-    """Return a note if the elasticity is so large that the retailer avoids the forward market."""
-    if record.retail is None or not model.market.elasticity:
-        return []
-    planned = (path.action["margin"] + path.action["delivered"])[0, record.priced]
-    largest_error = np.abs(record.retail.errors).max()
-    on_purpose = np.abs(planned) > largest_error + _ROUNDING * model.capacity
-    if on_purpose.mean() <= 0.5:
-        return []
-    return [
-        f"In {on_purpose.mean():.0%} of the periods, the retailer plans an imbalance that is "
-        "larger than its forecast errors, to avoid moving the forward price. The model assumes "
-        "that this does not move the balancing prices. Is the elasticity too large for this "
-        "demand?"
-    ]

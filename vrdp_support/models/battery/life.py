@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 import rainflow
 from numpy.typing import ArrayLike
 
@@ -90,6 +91,11 @@ def battery_life(
 
 def _checked_paths(levels: ArrayLike, capacity: float) -> Array:
     """Return the levels with one path per row, having refused those that no battery can have."""
+    if isinstance(levels, pd.DataFrame) and isinstance(levels.index, pd.DatetimeIndex):
+        raise ValueError(
+            "levels is a table with a row for each time, but each row must be a path; give one "
+            "of its columns, or levels.T."
+        )
     given = validate.array("levels", levels)
     if given.ndim not in (1, 2) or given.size == 0 or given.shape[-1] < 2:
         raise ValueError(
