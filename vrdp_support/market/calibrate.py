@@ -70,7 +70,7 @@ def calibrate(
     See Also
     --------
     fit_chain : Fit a Markov chain to any time series.
-    backtest : Compare several policies, with a price forecast that is refitted every day.
+    backtest : Compare several policies, which refit their price forecast.
 
     Notes
     -----

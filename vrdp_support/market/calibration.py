@@ -209,7 +209,7 @@ class Calibration:
         See Also
         --------
         Calibration.backtest : Run the optimal policy through these states.
-        replay : The same for a problem of your own.
+        vrdp_support.replay : The same for a problem of your own.
 
         Examples
         --------
@@ -379,8 +379,8 @@ class Calibration:
 
         See Also
         --------
-        replay : The method behind this test, for any problem.
-        backtest : Compare several policies, with a price forecast that is refitted every day.
+        vrdp_support.replay : The method behind this test, for any problem.
+        vrdp_support.backtest : Compare several policies, which refit their price forecast.
 
         Examples
         --------
@@ -398,8 +398,9 @@ class Calibration:
         >>> run.summary[["promised_saving", "realised_saving"]].round(2).tolist()
         [300.0, 200.0]
         """
-        for key in options.keys() & _NOT_FOR_BACKTEST:
-            raise ValueError(f"backtest does not take {key}; {_NOT_FOR_BACKTEST[key]}.")
+        for key, remedy in _NOT_FOR_BACKTEST.items():
+            if key in options:
+                raise ValueError(f"backtest does not take {key}; {remedy}.")
         record = self._record(market, start, end)
         periods = len(record.times)
         model = self.problem(battery, periods, start=record.times[0], **options)

@@ -42,8 +42,8 @@ def residual_chain(paths: Array, states: int) -> Chain:
     moves = (size * state[..., :-1] + state[..., 1:])[seen[..., :-1] & seen[..., 1:]]
     observed_moves = np.bincount(moves, minlength=size**2).reshape(size, size)
     # We add a move from each state to a random state, so that the chain can leave a state that was
-    # seen only once. Such jumps shorten the chain's memory, and a battery profits from them. So
-    # their total must not grow with the number of states.
+    # seen only once. Such jumps lower the chain's autocorrelation, and a battery profits from them.
+    # So their total must not grow with the number of states.
     added_moves = min(1, _MOST_ADDED_MOVES / size) * shares
     table = observed_moves + added_moves
     return Chain(np.bincount(found, values) / counts, table / table.sum(1, keepdims=True), shares)

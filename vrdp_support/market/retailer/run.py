@@ -47,12 +47,14 @@ def run_retailer(
     first_depletion = battery.depletion(charge)
 
     solution, solver_notes = _solve(model, points, tolerance)
-    if np.isinf(solution.value(0, [first_depletion])[record.states[0], 0]):
+    first_state = record.states[0]
+    first_value = solution.value(0, [first_depletion])[first_state, 0]
+    if np.isinf(first_value):  # no policy meets the limits from this start
         raise ValueError(
             f"From a charge of {charge:g}, the battery cannot meet its final_charge or the limits "
             "on its level in time; change initial_charge or those limits, or take a longer test."
         )
-    promised = promise(model, solution, first_depletion, record.states[0], points)
+    promised = promise(model, solution, first_depletion, first_state, points)
     actual = _as_the_retailer_saw_it(model, record)
     path = _replay(solution, actual, record, first_depletion)
     schedule = _schedule(actual, record, path)
@@ -141,16 +143,17 @@ def _replay(
 
 def _schedule(actual: BatteryProblem, record: Record, path: Simulation) -> pd.DataFrame:
     """Return the decisions, and their cost at the prices and the demand that occurred."""
-    known = actual.trading.select((slice(None), 0))
+    demand_forecast = actual.trading.demand[:, 0]  # `actual` has only one state
+    elasticity = actual.trading.elasticity
 
     delivered = path.action["delivered"][0]
-    bought = known.demand + path.action["margin"][0]
+    bought = demand_forecast + path.action["margin"][0]
     wear = actual.battery.wear_cost * np.maximum(delivered, 0)
-    cost = settle(record, bought, delivered, known.elasticity) + wear
+    cost = settle(record, bought, delivered, elasticity) + wear
 
-    bought_alone = known.demand + margin_with_no_battery(actual)[:, 0]
+    bought_alone = demand_forecast + margin_with_no_battery(actual)[:, 0]
     no_delivery = np.zeros_like(delivered)
-    cost_alone = settle(record, bought_alone, no_delivery, known.elasticity)
+    cost_alone = settle(record, bought_alone, no_delivery, elasticity)
 
     depletion = path.depletion[0, :-1]
     columns = {
