@@ -209,7 +209,7 @@ class Calibration:
         See Also
         --------
         Calibration.backtest : Run the optimal policy through these states.
-        vrdp_support.replay : The same for a problem of your own.
+        replay : The same for a problem of your own.
 
         Examples
         --------
@@ -332,7 +332,7 @@ class Calibration:
 
         This is an out-of-sample backtest of the paper's retailer. The model is the one that
         `problem` returns for the periods from `start` to `end`. It is solved once, and is never
-        refitted.
+        refitted. To compare policies that refit their forecast, use `vrdp_support.backtest`.
 
         In each period the retailer knows the real forward price and the real demand forecast, which
         it corrects for the fitted bias. It expects the balancing prices to lie at the fitted
@@ -379,8 +379,7 @@ class Calibration:
 
         See Also
         --------
-        vrdp_support.replay : The method behind this test, for any problem.
-        vrdp_support.backtest : Compare several policies, which refit their price forecast.
+        replay : The method behind this test, for any problem.
 
         Examples
         --------
